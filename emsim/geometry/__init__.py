@@ -1,0 +1,1 @@
+"""Wires, elements, arrays and their checks. No I/O."""

@@ -1,0 +1,237 @@
+"""An array: elements at positions, in free space or over a ground plane."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emsim import validate
+from emsim.constants import Complexes, Floats, Indices
+from emsim.errors import InputError
+from emsim.geometry.element import Element
+from emsim.geometry.frame import Frame, find_frame
+from emsim.geometry.layout import Ground, Layout
+from emsim.geometry.segments import Segments
+
+
+def rotation_matrices(angles: Floats) -> Floats:
+    """(..., 3, 3) for turns in degrees about x, then y, then z. Right angles come out exact."""
+    result = np.broadcast_to(np.eye(3), (*angles.shape[:-1], 3, 3))
+    for axis in range(3):
+        angle = np.radians(angles[..., axis])
+        cos, sin = (np.where(np.abs(x) < 1e-15, 0.0, x) for x in (np.cos(angle), np.sin(angle)))
+        i, j = (axis + 1) % 3, (axis + 2) % 3
+        turn = np.zeros(result.shape)
+        turn[..., axis, axis] = 1
+        turn[..., i, i], turn[..., i, j], turn[..., j, i], turn[..., j, j] = cos, -sin, sin, cos
+        result = turn @ result
+    return result + 0.0
+
+
+class Array:
+    """Elements placed by a layout. Treat it as immutable.
+
+    `element` is one element, or a list that repeats along the positions. `layout` is a Layout or
+    (n, 3) positions; with none, one element stands at the origin. `rotations` turns the elements about
+    their own origins, in degrees about x, then y, then z: one triple, or a list that repeats.
+    `boresight` overrides the direction from which pattern angles count.
+    """
+
+    def __init__(
+        self,
+        element: Element | Sequence[Element],
+        layout: Layout | ArrayLike | None = None,
+        *,
+        rotations: ArrayLike | None = None,
+        ground: Ground | None = None,
+        reference_impedance: float = 50.0,
+        boresight: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(layout, Layout):
+            layout = Layout(validate.triples("positions", [[0, 0, 0]] if layout is None else layout))
+        self.layout = layout
+        pattern = list(element) if isinstance(element, Sequence) else [element]
+        if not pattern or not all(isinstance(item, Element) for item in pattern):
+            raise InputError("an array needs an element, or a list of elements")
+        turns = validate.numbers("rotations", [0, 0, 0] if rotations is None else rotations)
+        turns = validate.triples("rotations", np.atleast_2d(turns))
+        for name, count in (("elements", len(pattern)), ("rotations", len(turns))):
+            if len(layout) % count:
+                raise InputError(
+                    f"{count} {name} do not repeat evenly over {len(layout)} positions; "
+                    "give one, one for each position, or a pattern that divides them"
+                )
+        numbering: dict[Element, int] = {}
+        kinds = [numbering.setdefault(item, len(numbering)) for item in pattern]
+        self.kinds: tuple[Element, ...] = tuple(numbering)
+        self.kind_of: Indices = np.resize(kinds, len(layout))
+        self.rotations: Floats = np.resize(turns, (len(layout), 3))
+        self.ground = ground
+        self.reference_impedance = validate.positive("reference_impedance", reference_impedance)
+        self.boresight: Floats | None = None
+        if boresight is not None:
+            self.boresight = validate.numbers("boresight", boresight)
+            if self.boresight.shape != (3,) or not self.boresight.any():
+                raise InputError("boresight must be a direction [x, y, z], such as [0, 0, 1]")
+        if not self.port_count:
+            raise InputError("the array has no port; give at least one element a source")
+
+    def __len__(self) -> int:
+        return len(self.layout)
+
+    def __repr__(self) -> str:
+        names = ", ".join(kind.name for kind in self.kinds)
+        return f"<Array of {len(self)} x {names}; {self.port_count} ports>"
+
+    @property
+    def positions(self) -> Floats:
+        return self.layout.positions
+
+    @property
+    def elements(self) -> list[Element]:
+        return [self.kinds[kind] for kind in self.kind_of]
+
+    @cached_property
+    def orientations(self) -> Floats:
+        """Each element's rotation matrix: (n, 3, 3)."""
+        return rotation_matrices(self.rotations)
+
+    @cached_property
+    def port_offsets(self) -> Indices:
+        """Index of each element's first port, then the port count."""
+        return np.r_[0, np.cumsum(np.array([len(kind.ports) for kind in self.kinds])[self.kind_of])]
+
+    @cached_property
+    def segment_offsets(self) -> Indices:
+        return np.r_[0, np.cumsum(np.array([kind.segment_count for kind in self.kinds])[self.kind_of])]
+
+    @property
+    def port_count(self) -> int:
+        return int(self.port_offsets[-1])
+
+    @property
+    def segment_count(self) -> int:
+        return int(self.segment_offsets[-1])
+
+    @cached_property
+    def driven(self) -> Indices:
+        """The elements that have ports."""
+        return np.flatnonzero(np.diff(self.port_offsets))
+
+    @cached_property
+    def port_element(self) -> Indices:
+        return np.repeat(np.arange(len(self)), np.diff(self.port_offsets))
+
+    @cached_property
+    def port_drives(self) -> Complexes:
+        """Each port's share of its element's excitation; the shares of one element carry 1 W."""
+        drives = [np.array([port.drive for port in kind.ports], dtype=complex) for kind in self.kinds]
+        shares = [drive / (np.linalg.norm(drive) or 1) for drive in drives]
+        return np.concatenate([shares[kind] for kind in self.kind_of])
+
+    @property
+    def extended_kernel(self) -> bool:
+        """NEC-2 has one kernel for a whole model, so one element that asks for it decides."""
+        return any(kind.extended_kernel for kind in self.kinds)
+
+    @cached_property
+    def frame(self) -> Frame:
+        first = self.driven[0]
+        element = self.kinds[self.kind_of[first]]
+        return find_frame(
+            self.positions[self.driven],
+            self.orientations[first] @ element.segments.directions[element.gap_segments[0]],
+            None if self.ground is None else self.ground.normal,
+            None if self.boresight is None else self.boresight / np.linalg.norm(self.boresight),
+        )
+
+    @property
+    def along(self) -> Floats:
+        """The driven elements' distances along the frame's up axis, from the middle of their span."""
+        distance = self.positions[self.driven] @ self.frame.up
+        return distance - (distance.max() + distance.min()) / 2
+
+    @property
+    def centre(self) -> Floats:
+        """The middle of the driven elements' span along each of the frame's axes."""
+        axes = np.array([self.frame.boresight, self.frame.across, self.frame.up])
+        local = self.positions[self.driven] @ axes.T
+        return (local.max(axis=0) + local.min(axis=0)) / 2 @ axes
+
+    @cached_property
+    def spheres(self) -> tuple[Floats, Floats]:
+        """Centre (n, 3) and radius (n,) of a sphere round each element."""
+        centres = np.array([kind.segments.box[0] for kind in self.kinds])[self.kind_of]
+        radii = np.array([kind.segments.reach for kind in self.kinds])[self.kind_of]
+        return self.positions + np.einsum("nij,nj->ni", self.orientations, centres), radii
+
+    def span(self, axis: Floats) -> float:
+        """An upper bound on the size along `axis` of the array with its image in the ground."""
+        centres, radii = self.spheres
+        places = [centres] if self.ground is None else [centres, self.ground.image(centres)]
+        distance = np.array(places) @ axis
+        return float((distance + radii).max() - (distance - radii).min())
+
+    def placed(self, index: int) -> Segments:
+        """One element's segments in the array's coordinates."""
+        return self.kinds[self.kind_of[index]].segments.placed(
+            self.orientations[index], self.positions[index]
+        )
+
+    @cached_property
+    def segments(self) -> Segments:
+        """Every segment, element by element."""
+        return Segments.join([self.placed(index) for index in range(len(self))])
+
+    def subset(self, indices: Sequence[int] | Indices, kinds: Sequence[Element] | None = None) -> "Array":
+        """Some of the elements where they stand, with the same boresight; `kinds` replaces their models."""
+        return Array(
+            [(kinds or self.kinds)[self.kind_of[index]] for index in indices],
+            self.positions[indices],
+            rotations=self.rotations[indices],
+            ground=self.ground,
+            reference_impedance=self.reference_impedance,
+            boresight=self.frame.boresight,
+        )
+
+    def as_nec(self) -> Element:
+        """The whole array as one element, turned so that any ground is NEC-2's plane z = 0."""
+        rotation, shift = (np.eye(3), np.zeros(3)) if self.ground is None else self.ground.to_nec()
+        placed = [
+            moved(element, rotation @ self.orientations[index], rotation @ self.positions[index] + shift)
+            for index, element in enumerate(self.elements)
+        ]
+        return _merged(placed, self.extended_kernel)
+
+
+def moved(element: Element, rotation: Floats, shift: Floats) -> Element:
+    wires = tuple(
+        replace(wire, start=tuple(rotation @ wire.start + shift), end=tuple(rotation @ wire.end + shift))
+        for wire in element.wires
+    )
+    return replace(element, wires=wires)
+
+
+def _merged(elements: Sequence[Element], extended_kernel: bool) -> Element:
+    parts: dict[str, list] = {"wires": [], "ports": [], "lines": [], "networks": [], "loads": []}
+    for element in elements:
+        base = len(parts["wires"])
+        parts["wires"] += element.wires
+        parts["ports"] += [replace(x, gap=(x.gap[0] + base, x.gap[1])) for x in element.ports]
+        parts["loads"] += [replace(x, wire=x.wire + base) for x in element.loads]
+        for name in ("lines", "networks"):
+            parts[name] += [
+                replace(x, start=(x.start[0] + base, x.start[1]), end=(x.end[0] + base, x.end[1]))
+                for x in getattr(element, name)
+            ]
+    return Element(
+        tuple(parts["wires"]),
+        tuple(parts["ports"]),
+        tuple(parts["lines"]),
+        tuple(parts["networks"]),
+        tuple(parts["loads"]),
+        extended_kernel,
+        "the array",
+    )

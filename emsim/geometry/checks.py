@@ -1,0 +1,190 @@
+"""Model checks made before solving. Each finding names the wire at fault and what to do.
+
+The thresholds follow the modelling rules of the NEC-2 user's guide (Burke and Poggio, 1981).
+"""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from emsim.constants import C0, Floats, Indices
+from emsim.errors import ModelError
+from emsim.geometry.array import Array
+from emsim.geometry.element import Element
+from emsim.geometry.proximity import encounters
+from emsim.geometry.segments import JOIN
+from emsim.units import format_frequency, format_length
+
+LONG_SEGMENT = 0.125  # wavelengths; the guide asks for about 0.1
+IMPOSSIBLE_SEGMENT = 0.5  # wavelengths; the sine and cosine of the current's shape degenerate
+SHORT_SEGMENT = 1e-4  # wavelengths
+IMPOSSIBLE_RADIUS = 0.1  # wavelengths; the thin-wire junction conditions have a pole at 0.18
+THICK_RADIUS = 0.03  # wavelengths
+NEARLY_TOUCHING = 4.0  # radii of clear space between elements
+
+Severity = Literal["error", "warning"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An error stops the solve. `touching` marks elements too close to be solved one at a time."""
+
+    severity: Severity
+    message: str
+    touching: bool = False
+
+
+def _others(count: int, noun: str) -> str:
+    return f" (and {count - 1} more {noun}{'s' * (count > 2)})" if count > 1 else ""
+
+
+def check_mesh(element: Element, lowest: float, highest: float, extended_kernel: bool) -> Iterator[Finding]:
+    """Segment length against wavelength and radius; each rule reports its worst wire."""
+    first = element.offsets[:-1]
+    length, radius = element.segments.lengths[first], element.segments.radius[first]
+    top, bottom = f"at {format_frequency(highest)}", f"at {format_frequency(lowest)}"
+    long = f"has segments {{:.3g}} wavelength long {top}; use more segments, for 0.1 wavelength or less"
+    thick = f"has a radius of {{:.3g}} wavelength {top}, too thick for a wire model; check its units"
+    short = f"has segments only {{:.2g}} wavelength long {bottom}, so rounding errors grow; check the units"
+    stubby = "has segments only {:.2g} radii long; use fewer segments or a thinner wire"
+    if not extended_kernel:
+        stubby += ", or the extended kernel"
+    rules: list[tuple[Floats, int, float, float, str]] = [  # values, sense, warn at, refuse at, text
+        (length * highest / C0, 1, LONG_SEGMENT, IMPOSSIBLE_SEGMENT, long),
+        (radius * highest / C0, 1, THICK_RADIUS, IMPOSSIBLE_RADIUS, thick),
+        (length * lowest / C0, -1, SHORT_SEGMENT, 1e-7, short),
+        (length / radius, -1, 2.0 if extended_kernel else 4.0, 0.1, stubby),
+    ]
+    for values, sense, warn, refuse, text in rules:
+        worst = int(np.argmax(sense * values))
+        if count := int((sense * values > sense * warn + 1e-9).sum()):
+            severity: Severity = "error" if sense * values[worst] >= sense * refuse else "warning"
+            subject = f"{element.name}: {element.describe(worst)}{_others(count, 'wire')}"
+            yield Finding(severity, f"{subject} {text.format(values[worst])}")
+
+
+def _wire_of(element: Element, segments: Indices) -> Indices:
+    return np.searchsorted(element.offsets, segments, side="right") - 1
+
+
+@functools.lru_cache(maxsize=32)
+def check_wiring(element: Element) -> tuple[Finding, ...]:
+    """Wires of one element that overlap, or cut through each other where NEC-2 does not join them."""
+    segments = element.segments
+    near = encounters(segments, segments, 0.0)
+    one, other = _wire_of(element, near.first), _wire_of(element, near.second)
+    # The branches of a fork lie inside each other for a few radii, which is no fault.
+    forks = segments.ends[np.bincount(segments.nodes)[segments.nodes] > 2]
+    related = set(zip(one[near.joined], other[near.joined], strict=True))
+    crossing = np.array([pair not in related for pair in zip(one, other, strict=True)], dtype=bool)
+    crossing &= one != other
+    if len(forks) and crossing.any():
+        distance = KDTree(forks).query(segments.centres[near.first])[0]
+        crossing &= distance > 16 * segments.radius[near.first]
+    overlap = "overlaps {}; remove one, or let them meet end to end"
+    cross = "cuts through {} without a junction, so no current passes; if they connect, end both there"
+    rules: list[tuple[Severity, Floats, str]] = [
+        ("error", near.overlapping, overlap),
+        ("warning", crossing & ~near.overlapping, cross),
+    ]
+    findings = []
+    for severity, mask, text in rules:
+        if pairs := sorted(set(zip(one[mask], other[mask], strict=True))):
+            a, b = (element.describe(wire) for wire in pairs[0])
+            findings.append(
+                Finding(severity, f"{element.name}: {a} {text.format(b + _others(len(pairs), 'pair'))}")
+            )
+    return tuple(findings)
+
+
+def _neighbours(array: Array, margin: float) -> Iterable[tuple[int, int]]:
+    """Pairs of elements whose bounding boxes come within `margin`."""
+    centres, radii = array.spheres
+    pairs = KDTree(centres).query_pairs(2 * radii.max() + margin, output_type="ndarray")
+    half = np.array([kind.segments.box[1] for kind in array.kinds])[array.kind_of]
+    half = np.einsum("nij,nj->ni", np.abs(array.orientations), half)
+    i, j = pairs.T
+    close = (np.abs(centres[i] - centres[j]) - half[i] - half[j] < margin).all(axis=1)
+    return sorted(map(tuple, pairs[close].tolist()))
+
+
+@functools.lru_cache(maxsize=8)
+def check_spacing(array: Array) -> tuple[Finding, ...]:
+    """Elements that collide, join or nearly touch."""
+    thickest = max(kind.segments.radius.max() for kind in array.kinds)
+    longest = max(kind.segments.lengths.max() for kind in array.kinds)
+    margin = max(NEARLY_TOUCHING * thickest, JOIN * longest)
+    found: dict[str, list[tuple[float, str]]] = {"collide": [], "join": [], "near": []}
+    elements = array.elements
+    for i, j in _neighbours(array, margin + 2 * thickest):
+        a, b = array.placed(i), array.placed(j)
+        near = encounters(a, b, margin)
+        close = near.gap < NEARLY_TOUCHING * np.maximum(a.radius[near.first], b.radius[near.second])
+        cutting = near.overlapping | ((near.gap <= 0) & ~near.joined.any())
+        for name, mask in (("collide", cutting), ("join", near.joined), ("near", close)):
+            if mask.any():
+                worst = np.flatnonzero(mask)[near.gap[mask].argmin()]
+                one = elements[i].describe(int(_wire_of(elements[i], near.first[worst])))
+                other = elements[j].describe(int(_wire_of(elements[j], near.second[worst])))
+                found[name].append(
+                    (near.gap[worst], f"{one} of element {i + 1} and {other} of element {j + 1}")
+                )
+                break
+        if found["collide"]:
+            return (Finding("error", f"{found['collide'][0][1]} collide; space the elements further apart"),)
+    findings = []
+    if joins := found["join"]:
+        text = "touch, so NEC-2 joins them into one conductor; leave a gap if that is not meant"
+        findings.append(Finding("warning", f"{joins[0][1]}{_others(len(joins), 'pair')} {text}", True))
+    if nears := found["near"]:
+        gap, names = min(nears, key=lambda item: round(item[0], 9))
+        text = f"nearly touch, {format_length(gap)} apart; a wire model is doubtful there, so widen the gap"
+        findings.append(Finding("warning", f"{names}{_others(len(nears), 'pair')} {text}", True))
+    return tuple(findings)
+
+
+def check_ground(array: Array) -> Iterator[Finding]:
+    """Wires below the ground plane, in it, or grazing it."""
+    if array.ground is None:
+        return
+    plane = f"the ground plane {array.ground.axis} = {format_length(array.ground.position)}"
+    segments = array.segments
+    height = array.ground.height(segments.ends).reshape(2, -1)
+    contact = array.ground.contacts(segments).reshape(2, -1)
+    flat = np.sqrt(np.maximum(0, 1 - (segments.directions @ array.ground.normal) ** 2))
+    grazing = (height.max(axis=0) < 2 * segments.radius * flat) & ~contact.any(axis=0)
+    rules: list[tuple[Severity, Floats, str]] = [
+        ("error", ((height < 0) & ~contact).any(axis=0), f"goes below {plane}; raise it or move the plane"),
+        ("error", contact.all(axis=0), f"lies in {plane}; raise it or move the plane"),
+        ("warning", grazing, f"is within two radii of {plane}, where a wire model is doubtful; raise it"),
+    ]
+    for severity, mask, text in rules:
+        if mask.any():
+            segment = int(mask.argmax())
+            index = int(np.searchsorted(array.segment_offsets, segment, side="right")) - 1
+            element = array.elements[index]
+            wire = element.describe(int(_wire_of(element, segment - array.segment_offsets[index])))
+            owner = f" of element {index + 1}" if len(array) > 1 else ""
+            yield Finding(severity, f"{wire}{owner} {text}")
+            return
+
+
+def check(array: Array, frequencies: float | Sequence[float] | Floats) -> list[Finding]:
+    """Every finding for an array over a band, errors first."""
+    band = np.atleast_1d(frequencies)
+    findings = []
+    for element in array.kinds:
+        findings += check_mesh(element, band.min(), band.max(), array.extended_kernel)
+        findings += check_wiring(element)
+    findings += [*check_spacing(array), *check_ground(array)]
+    return sorted(findings, key=lambda finding: finding.severity)
+
+
+def require_sound(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        if finding.severity == "error":
+            raise ModelError(finding.message)

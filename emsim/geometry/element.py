@@ -1,0 +1,239 @@
+"""One antenna element: wires, and the ports, lines, networks and loads on their segments.
+
+Wires and segments count from 0 in code, and from 1 in messages.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from emsim import validate
+from emsim.constants import Indices, Point
+from emsim.errors import ModelError
+from emsim.geometry.segments import Segments
+
+MAX_SEGMENTS = 20_000
+
+Gap = tuple[int, int]
+"""A place to connect something: (wire, segment of that wire)."""
+
+
+@dataclass(frozen=True)
+class Wire:
+    """A straight wire of equal segments. Metres."""
+
+    start: Point
+    end: Point
+    radius: float
+    segments: int = 1
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        name = self.label or "a wire"
+        for end in ("start", "end"):
+            point = tuple(validate.finite(f"the {end} of {name}", x) + 0.0 for x in getattr(self, end))
+            if len(point) != 3:
+                raise ModelError(f"the {end} of {name} needs three coordinates")
+            object.__setattr__(self, end, point)
+        object.__setattr__(self, "radius", validate.positive(f"the radius of {name}", self.radius))
+        count = validate.whole(f"the segment count of {name}", self.segments, 1, MAX_SEGMENTS)
+        object.__setattr__(self, "segments", count)
+        if self.length < 1e-12:
+            raise ModelError(f"{name} has no length; move one of its ends")
+        if max(map(abs, (*self.start, *self.end, self.radius))) > 1e8:
+            raise ModelError(f"{name} reaches beyond 1e8 m; check its units")
+
+    @property
+    def length(self) -> float:
+        return math.dist(self.start, self.end)
+
+
+@dataclass(frozen=True)
+class Port:
+    """A generator's terminals. `drive` is its amplitude and phase among its element's ports."""
+
+    gap: Gap
+    drive: complex = 1
+
+
+@dataclass(frozen=True)
+class Line:
+    """A lossless line that does not radiate (NEC's TL). With no `length`, it runs straight."""
+
+    start: Gap
+    end: Gap
+    impedance: float
+    crossed: bool = False
+    length: float | None = None
+    shunt_start: complex = 0
+    shunt_end: complex = 0
+
+    def __post_init__(self) -> None:
+        validate.positive("a line's impedance", self.impedance)
+
+
+@dataclass(frozen=True)
+class Network:
+    """A reciprocal two-port given by its admittances in siemens (NEC's NT)."""
+
+    start: Gap
+    end: Gap
+    y11: complex
+    y12: complex
+    y22: complex
+
+
+LoadKind = Literal[
+    "series", "parallel", "series-per-metre", "parallel-per-metre", "impedance", "conductivity"
+]
+LOAD_KINDS: tuple[LoadKind, ...] = (  # in the order of NEC's LD types
+    "series",
+    "parallel",
+    "series-per-metre",
+    "parallel-per-metre",
+    "impedance",
+    "conductivity",
+)
+
+
+@dataclass(frozen=True)
+class Load:
+    """A load on each of the segments `first` to `last` of one wire (NEC's LD).
+
+    `values` is (ohm, henry, farad), a zero leaving that part out; (R, X) for "impedance";
+    (siemens per metre,) for "conductivity".
+    """
+
+    wire: int
+    first: int
+    last: int
+    kind: LoadKind
+    values: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        validate.one_of("a load's kind", self.kind, LOAD_KINDS)
+        values = tuple(validate.finite("a load's value", value) for value in self.values)
+        object.__setattr__(self, "values", (*values, 0.0, 0.0, 0.0)[:3])
+        if self.kind == "conductivity":
+            validate.positive("a wire's conductivity", self.values[0])
+        if self.kind.startswith("parallel") and not any(self.values):
+            raise ModelError("a parallel load needs a resistance, inductance or capacitance above zero")
+
+
+@dataclass(frozen=True)
+class Element:
+    """A wire antenna in its own coordinates; an array puts its origin at each position."""
+
+    wires: tuple[Wire, ...]
+    ports: tuple[Port, ...] = ()
+    lines: tuple[Line, ...] = ()
+    networks: tuple[Network, ...] = ()
+    loads: tuple[Load, ...] = ()
+    extended_kernel: bool = False
+    name: str = "element"
+
+    def __post_init__(self) -> None:
+        for part in ("wires", "ports", "lines", "networks", "loads"):
+            object.__setattr__(self, part, tuple(getattr(self, part)))
+        if not self.wires:
+            raise ModelError("an element needs at least one wire")
+        loaded = [(load.wire, segment) for load in self.loads for segment in (load.first, load.last)]
+        for wire, segment in (*self.gaps, *loaded):
+            if not (0 <= wire < len(self.wires) and 0 <= segment < self.wires[wire].segments):
+                raise ModelError(
+                    f"{self.name} has no segment at index {(wire, segment)}; indices count from 0"
+                )
+        if len({port.gap for port in self.ports}) < len(self.ports):
+            raise ModelError(f"{self.name} has two ports on one segment; remove one")
+        if self.ports and not any(port.drive for port in self.ports):
+            raise ModelError(f"every port of {self.name} has zero drive; give one a drive")
+
+    @cached_property
+    def offsets(self) -> Indices:
+        """Index of each wire's first segment, then the segment count."""
+        return np.cumsum([0] + [wire.segments for wire in self.wires])
+
+    @property
+    def segment_count(self) -> int:
+        return int(self.offsets[-1])
+
+    @cached_property
+    def gaps(self) -> tuple[Gap, ...]:
+        """Every gap that a port, line or network uses: the ports' first, in port order."""
+        links: tuple[Line | Network, ...] = (*self.lines, *self.networks)
+        ends = [end for link in links for end in (link.start, link.end)]
+        return tuple(dict.fromkeys([port.gap for port in self.ports] + ends))
+
+    @cached_property
+    def gap_segments(self) -> Indices:
+        return np.array([self.index(gap) for gap in self.gaps], dtype=int)
+
+    @cached_property
+    def segments(self) -> Segments:
+        nodes = [np.linspace(wire.start, wire.end, wire.segments + 1) for wire in self.wires]
+        return Segments(
+            np.concatenate([points[:-1] for points in nodes]),
+            np.concatenate([points[1:] for points in nodes]),
+            np.repeat([wire.radius for wire in self.wires], np.diff(self.offsets)),
+        )
+
+    @property
+    def lossless(self) -> bool:
+        shunts = [y for line in self.lines for y in (line.shunt_start, line.shunt_end)]
+        shunts += [y for network in self.networks for y in (network.y11, network.y12, network.y22)]
+        return not any(load.values[0] for load in self.loads) and not any(y.real for y in shunts)
+
+    def index(self, gap: Gap) -> int:
+        """The gap's place among all segments."""
+        return int(self.offsets[gap[0]]) + gap[1]
+
+    def line_length(self, line: Line) -> float:
+        centres = self.segments.centres
+        return line.length or math.dist(centres[self.index(line.start)], centres[self.index(line.end)])
+
+    def describe(self, wire: int) -> str:
+        """How messages name a wire."""
+        return self.wires[wire].label or f"wire {wire + 1}"
+
+    def refined(self, factor: float) -> "Element":
+        """The same antenna with about `factor` times as many segments.
+
+        Gaps and lumped loads must stay put, so a wire keeps its mesh unless they are all at its middle.
+        Refinement stops at segments two radii long, where NEC-2's kernels fail.
+        """
+        spread = [load for load in self.loads if load.kind.endswith(("metre", "conductivity"))]
+        whole = {load for load in spread if load.last - load.first + 1 == self.wires[load.wire].segments}
+        pinned: dict[int, set[int]] = {}
+        for index, segment in self.gaps:
+            pinned.setdefault(index, set()).add(segment)
+        for load in set(self.loads) - whole:
+            pinned.setdefault(load.wire, set()).update((load.first, load.last))
+        counts = []
+        for index, wire in enumerate(self.wires):
+            old = wire.segments
+            count = max(old, min(round(old * factor), int(wire.length / (2 * wire.radius))))
+            if self.segments.has_inner_junction(self.offsets[index], self.offsets[index + 1]):
+                count = old
+            elif index in pinned:
+                count = count - (count + 1) % 2 if pinned[index] == {(old - 1) / 2} else old
+            counts.append(count)
+
+        def move(wire: int, segment: int) -> Gap:
+            return wire, segment + (counts[wire] - self.wires[wire].segments) // 2
+
+        return replace(
+            self,
+            wires=tuple(replace(wire, segments=n) for wire, n in zip(self.wires, counts, strict=True)),
+            ports=tuple(replace(port, gap=move(*port.gap)) for port in self.ports),
+            lines=tuple(replace(x, start=move(*x.start), end=move(*x.end)) for x in self.lines),
+            networks=tuple(replace(x, start=move(*x.start), end=move(*x.end)) for x in self.networks),
+            loads=tuple(
+                replace(x, last=counts[x.wire] - 1)
+                if x in whole
+                else replace(x, first=move(x.wire, x.first)[1], last=move(x.wire, x.last)[1])
+                for x in self.loads
+            ),
+        )

@@ -1,0 +1,62 @@
+"""How close straight wires come to one another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from emsim.constants import Floats, Indices
+from emsim.geometry.segments import JOIN, Segments
+
+
+@dataclass(frozen=True)
+class Encounters:
+    """Pairs of segments that come close, one entry a pair."""
+
+    first: Indices
+    second: Indices
+    gap: Floats  # between the surfaces, in metres; negative where they cut into each other
+    joined: Floats  # they share an end
+    overlapping: Floats  # they run along each other, one inside the other
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ij,ij->i", a, b)
+
+
+def _shortest_link(p: Floats, u: Floats, q: Floats, v: Floats) -> Floats:
+    """The shortest vector from the segment q + t v to the segment p + s u."""
+    w = p - q
+    uu, vv, uv, uw, vw = _dot(u, u), _dot(v, v), _dot(u, v), _dot(u, w), _dot(v, w)
+    skew = uu * vv - uv * uv
+    s = np.clip((uv * vw - vv * uw) / np.maximum(skew, 1e-12 * uu * vv), 0, 1)
+    t = np.clip((uv * s + vw) / vv, 0, 1)
+    s = np.clip((uv * t - uw) / uu, 0, 1)
+    return w + s[:, None] * u - t[:, None] * v
+
+
+def encounters(a: Segments, b: Segments, margin: float) -> Encounters:
+    """Every pair of a segment of `a` and one of `b` whose surfaces come within `margin`."""
+    limit = (a.lengths.max() + b.lengths.max()) / 2 + a.radius.max() + b.radius.max() + margin
+    pairs = KDTree(a.centres).sparse_distance_matrix(KDTree(b.centres), limit, output_type="ndarray")
+    i, j = pairs["i"], pairs["j"]
+    if a is b:
+        i, j = i[i < j], j[i < j]
+    u, v = a.directions[i], b.directions[j]
+    link = _shortest_link(a.start[i], (a.end - a.start)[i], b.start[j], (b.end - b.start)[j])
+    distance = np.linalg.norm(link, axis=1)
+    tolerance = JOIN * np.maximum(a.lengths[i], b.lengths[j])
+    # Wires end flat, so a radius counts only as far as the link leaves the wire sideways.
+    unit = link / np.maximum(distance, 1e-3 * tolerance)[:, None]
+    sideways = [np.sqrt(np.maximum(0, 1 - _dot(unit, axis) ** 2)) for axis in (u, v)]
+    gap = distance - a.radius[i] * sideways[0] - b.radius[j] * sideways[1]
+    ends = [np.abs(p[i] - q[j]).sum(axis=1) for p in (a.start, a.end) for q in (b.start, b.end)]
+    joined = np.min(ends, axis=0) <= tolerance
+    offset = b.centres[j] - a.centres[i]
+    overlapping = (
+        (np.abs(_dot(u, v)) > 1 - 1e-6)
+        & (np.linalg.norm(np.cross(offset, u), axis=1) < np.maximum(a.radius[i], b.radius[j]))
+        & (np.abs(_dot(offset, u)) < (a.lengths[i] + b.lengths[j]) / 2 - tolerance)
+    )
+    near = gap < margin
+    return Encounters(i[near], j[near], gap[near], joined[near], overlapping[near])

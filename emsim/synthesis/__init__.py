@@ -1,0 +1,1 @@
+"""Layouts, tapers and optimisers: numbers in, numbers out. No I/O."""

@@ -1,0 +1,51 @@
+"""Continuous aperture distributions f(x), with x running from -1/2 to 1/2 across the aperture."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emsim import validate
+from emsim.constants import Floats
+from emsim.errors import InputError
+
+Distribution = Callable[[Floats], ArrayLike]
+
+
+def cosine_on_pedestal(pedestal: float) -> Distribution:
+    """cos(pi x) + pedestal."""
+    if validate.finite("pedestal", pedestal) < 0:
+        raise InputError(f"pedestal = {pedestal:g} makes f(x) negative at the ends; use 0 or more")
+    return lambda x: np.cos(np.pi * x) + pedestal
+
+
+def sidelobe_level(sidelobe_db: float) -> float:
+    """Decibels below the peak; 30 and -30 mean the same."""
+    level = abs(validate.finite("sidelobe_db", sidelobe_db))
+    if not 1 <= level <= 200:
+        raise InputError(f"sidelobe_db must be 1 to 200 dB below the peak, not {level:g}")
+    return level
+
+
+def taylor(sidelobe_db: float, nbar: int = 4) -> Distribution:
+    """The line source of Taylor (1955), with `nbar` - 1 sidelobes a side near the design level."""
+    from scipy.signal import windows
+
+    count = 8001  # SciPy samples the distribution at the middles of equal cells
+    values = windows.taylor(count, validate.whole("nbar", nbar, 1, 100), sidelobe_level(sidelobe_db))
+    return lambda x: np.interp(x, (np.arange(count) + 0.5) / count - 0.5, values)
+
+
+def sampled(values: ArrayLike, x: ArrayLike | None = None) -> Distribution:
+    """Straight lines through samples that span the aperture; evenly spaced unless `x` is given."""
+    f = validate.numbers("the samples of f(x)", values)
+    places = np.arange(f.size) if x is None else validate.numbers("the samples' x", x)
+    if f.ndim != 1 or len(f) < 2 or places.shape != f.shape:
+        raise InputError("f(x) needs two samples or more, and as many x as samples")
+    if (f < 0).any():
+        raise InputError(f"sample {int(np.argmax(f < 0)) + 1} of f(x) is negative; a density cannot be")
+    order = np.argsort(places)
+    if (np.diff(places[order]) == 0).any():
+        raise InputError("two samples of f(x) have the same x; remove one")
+    scaled = (places[order] - places.min()) / np.ptp(places) - 0.5
+    return lambda x: np.interp(x, scaled, f[order])

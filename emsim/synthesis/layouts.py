@@ -1,0 +1,136 @@
+"""Layouts centred on the origin: lines along z, and planes in y-z that face +x."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emsim import validate
+from emsim.constants import Floats
+from emsim.errors import InputError
+from emsim.geometry.layout import MAX_ELEMENTS, Layout
+from emsim.synthesis.distributions import Distribution, cosine_on_pedestal, sampled
+
+_CELLS = 20_000
+
+
+def _count(name: str, value: int, least: int = 1) -> int:
+    return validate.whole(name, value, least, MAX_ELEMENTS)
+
+
+def _in_plane(y: ArrayLike, z: ArrayLike) -> Floats:
+    return np.column_stack([np.ravel(axis) for axis in np.broadcast_arrays(0.0, y, z)])
+
+
+def _centred(count: int, spacing: float) -> Floats:
+    return (np.arange(count) - (count - 1) / 2) * spacing
+
+
+def uniform(count: int, spacing: float) -> Layout:
+    """Equally spaced elements."""
+    return Layout(_in_plane(0, _centred(_count("count", count), validate.positive("spacing", spacing))))
+
+
+def _evaluate(distribution: Distribution | ArrayLike, x: Floats) -> Floats:
+    function = distribution if callable(distribution) else sampled(distribution)
+    try:
+        raw = np.broadcast_to(function(x), x.shape)
+    except (TypeError, ValueError):  # a function of one number at a time
+        raw = np.array([function(value) for value in x])
+    values = validate.numbers("f(x)", raw)
+    if values.min() < -1e-12 * abs(values.max()):
+        raise InputError(
+            f"f(x) is negative at x = {x[values.argmin()]:.3g} of the aperture; a density cannot be"
+        )
+    if values.max() <= 0:
+        raise InputError("f(x) is zero everywhere; give it some area")
+    return np.maximum(values, 0)
+
+
+def _quantiles(x: Floats, density: Floats, fractions: Floats) -> Floats:
+    """Where the area under `density` reaches each fraction of the whole."""
+    area = np.r_[0, np.cumsum(density[1:] + density[:-1])]
+    used = slice(np.flatnonzero(area > 0)[0] - 1, np.argmax(area) + 1)  # trim ends where f is zero
+    return np.interp(fractions, area[used] / area[-1], x[used])
+
+
+def density_taper(
+    count: int,
+    length: float,
+    pedestal: float | None = None,
+    *,
+    distribution: Distribution | ArrayLike | None = None,
+) -> Layout:
+    """Equally driven elements whose density follows f(x); the end elements are `length` apart.
+
+    f is a cosine on `pedestal`, or `distribution`: samples across the aperture, or a function of x
+    from -1/2 to 1/2. The aperture is cut into `count` equal areas with an element at the middle of
+    each cell (Dinh et al., 2020), and then stretched to put the end elements at +-length / 2.
+    """
+    count, length = _count("count", count, 2), validate.positive("length", length)
+    if distribution is None and pedestal is not None:
+        distribution = cosine_on_pedestal(pedestal)
+    elif distribution is None or pedestal is not None:
+        raise InputError("a density taper needs either a pedestal or a distribution")
+    x = np.linspace(-0.5, 0.5, _CELLS + 1)
+    f = _evaluate(distribution, x)
+    edges = _quantiles(x, f, np.linspace(0, 1, count + 1))
+    middles = (edges[1:] + edges[:-1]) / 2
+    centre, stretch = (middles[0] + middles[-1]) / 2, length / (middles[-1] - middles[0])
+    # Rounding to a picometre makes symmetric layouts exactly so, and the same on every machine.
+    positions = np.round((middles - centre) * stretch, 12)
+    taper = np.round([(x[::50] - centre) * stretch, f[::50]], 12)
+    return Layout(_in_plane(0, positions), taper)
+
+
+def grid(rows: int, columns: int, spacing: float, row_spacing: float | None = None) -> Layout:
+    """A rectangular grid, row by row: `spacing` along y, and `row_spacing` (the same by default) along z."""
+    _count("rows x columns", _count("rows", rows) * _count("columns", columns))
+    y = _centred(columns, validate.positive("spacing", spacing))
+    z = _centred(rows, validate.positive("row_spacing", spacing if row_spacing is None else row_spacing))
+    return Layout(_in_plane(y[None, :], z[:, None]))
+
+
+def triangular_grid(rows: int, columns: int, spacing: float, row_spacing: float | None = None) -> Layout:
+    """A grid with every other row shifted by half a spacing; equilateral by default."""
+    pitch = validate.positive("spacing", spacing) * np.sqrt(3) / 2 if row_spacing is None else row_spacing
+    positions = grid(rows, columns, spacing, pitch).positions.copy()
+    if rows > 1:
+        positions[:, 1] += np.repeat(np.arange(rows) % 2 - 0.5, columns) * spacing / 2
+    return Layout(positions)
+
+
+def rings(counts: ArrayLike, radii: ArrayLike) -> Layout:
+    """Concentric rings, each starting on +y. A ring of one element and radius 0 is the centre."""
+    sizes, distances = np.atleast_1d(counts).tolist(), np.atleast_1d(validate.numbers("radii", radii))
+    if not sizes or len(sizes) != len(distances) or (distances < 0).any():
+        raise InputError("rings need one radius, of 0 or more, for each count")
+    _count("the sum of counts", sum(_count("counts", size) for size in sizes))
+    points = np.concatenate(
+        [r * np.exp(2j * np.pi * np.arange(n) / n) for n, r in zip(sizes, distances, strict=True)]
+    )
+    return Layout(np.round(_in_plane(points.real, points.imag), 12))
+
+
+def sunflower(
+    count: int,
+    radius: float,
+    pedestal: float | None = None,
+    *,
+    distribution: Distribution | ArrayLike | None = None,
+) -> Layout:
+    """A golden-angle spiral whose outermost element is at `radius`.
+
+    Its density is even, or follows f across a diameter (given as for `density_taper`; the half
+    x >= 0 is used). Each element stands at the half-way point of an annulus of equal area under f.
+    """
+    count, radius = _count("count", count, 2), validate.positive("radius", radius)
+    if pedestal is not None:
+        if distribution is not None:
+            raise InputError("give a pedestal or a distribution, not both")
+        distribution = cosine_on_pedestal(pedestal)
+    x = np.linspace(0, 0.5, _CELLS + 1)
+    density = x if distribution is None else x * _evaluate(distribution, x)
+    if not density.any():
+        raise InputError("f(x) is zero for x > 0; give it some area")
+    r = _quantiles(x, density, (np.arange(count) + 0.5) / count)
+    points = r * radius / r[-1] * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
+    return Layout(np.round(_in_plane(points.real, points.imag), 12))

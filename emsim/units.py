@@ -1,0 +1,71 @@
+"""Quantities as users write them ("900 MHz", "128mm") to SI, and back for messages."""
+
+import math
+import re
+from decimal import Decimal
+
+from emsim.errors import InputError
+
+FREQUENCY_UNITS = {"hz": "1", "khz": "1e3", "mhz": "1e6", "ghz": "1e9"}
+LENGTH_UNITS = {
+    "m": "1",
+    "cm": "1e-2",
+    "mm": "1e-3",
+    "um": "1e-6",
+    "µm": "1e-6",
+    "μm": "1e-6",
+    "km": "1e3",
+    "in": "0.0254",
+    "ft": "0.3048",
+    "mil": "2.54e-5",
+}
+
+_QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?)\s*([^\d\s]*)")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def _parse(text: str, units: dict[str, str], example: str, default: str | None) -> float:
+    match = _QUANTITY.fullmatch(text.strip().lower().replace("−", "-")) if len(text) < 80 else None
+    if not match:
+        raise InputError(f'cannot read {text[:80]!r}; write a number and a unit, such as "{example}"')
+    number, unit = match.groups()
+    if _THOUSANDS.fullmatch(number):
+        raise InputError(
+            f"the comma in {text!r} may mark thousands or decimals; "
+            f"write {number.replace(',', '')} or {number.replace(',', '.')}"
+        )
+    unit = unit or default
+    if unit is None:
+        raise InputError(f'{text.strip()} has no unit; write it with one, in quotes, such as "{example}"')
+    if unit not in units:
+        raise InputError(f'unknown unit in {text!r}; write it like "{example}"')
+    # Decimal arithmetic makes "0.9 GHz" and "900 MHz" the same float.
+    value = float(Decimal(number.replace(",", ".")) * Decimal(units[unit]))
+    if not math.isfinite(value):
+        raise InputError(f"{text!r} is too large")
+    return value
+
+
+def parse_frequency(value: object) -> float:
+    """Hertz. The unit is required: a bare 900 might mean hertz or megahertz."""
+    hertz = _parse(str(value), FREQUENCY_UNITS, "900 MHz", None)
+    if hertz <= 0:
+        raise InputError(f"a frequency must be above zero, not {value!r}")
+    return hertz
+
+
+def parse_length(value: object) -> float:
+    """Metres. A bare number is metres."""
+    return _parse(str(value), LENGTH_UNITS, "128 mm", "m")
+
+
+def format_frequency(hertz: float) -> str:
+    return f"{hertz / 1e6:.9g} MHz"
+
+
+def format_length(metres: float) -> str:
+    return f"{metres * 1e3:.3g} mm" if abs(metres) < 0.9995 else f"{metres:.4g} m"
+
+
+def format_bytes(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
