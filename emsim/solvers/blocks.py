@@ -1,0 +1,67 @@
+"""Coupling blocks: the voltages that one element's currents induce on another's segments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emsim.constants import Complexes, Floats, Indices
+from emsim.resources import chunks
+from emsim.solvers import kernels
+from emsim.solvers.poses import Poses
+from emsim.solvers.shapes import Dipoles, wave_order
+
+ORDERS = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
+
+
+def gauss_orders(poses: Poses, accuracy: float) -> Indices:
+    """Gauss points a segment for each pose, or 0 where the wires are too close for any.
+
+    The rule converges as the Bernstein ellipse through the nearest test point; the factor 20 allows for
+    the 1 / R^3 of the near field.
+    """
+    least = wave_order(poses.source.k * poses.source.segments.lengths.max(), accuracy)
+    needed = np.log(20 / accuracy) / (2 * np.arcsinh(2 * np.maximum(poses.clearance_ratio, 1e-9)))
+    return np.r_[ORDERS, 0][np.searchsorted(ORDERS, np.maximum(needed, least))]
+
+
+@dataclass(frozen=True, eq=False)
+class Coupler:
+    """Makes blocks (rows, poses, columns): weighted test fields of some source currents."""
+
+    k: float
+    tests: Floats  # rows for kernels.tangential_fields
+    weights: Complexes | None  # (rows, tests); None for the fields themselves
+    dipoles: Dipoles
+
+    @property
+    def batch(self) -> int:
+        """Poses at a time whose coordinates and fields stay in the processor's caches."""
+        return max(1, min(400, 30_000 // len(self.tests)) // len(self.dipoles.moments))
+
+    def __call__(self, rotations: Floats, shifts: Floats) -> Complexes:
+        tests, (count, columns) = len(self.tests), self.dipoles.moments.shape
+        induced = np.empty((tests, len(shifts), columns), dtype=complex)
+        for part in chunks(len(shifts), self.batch):
+            sources = self.dipoles.points, self.dipoles.directions, rotations[part], shifts[part]
+            fields = kernels.tangential_fields(self.k, self.tests, *sources)
+            induced[:, part] = (fields.reshape(-1, count) @ self.dipoles.moments).reshape(tests, -1, columns)
+        if self.weights is None:
+            return induced
+        return (self.weights @ induced.reshape(tests, -1)).reshape(-1, len(shifts), columns)
+
+
+def direct_coupler(poses: Poses, order: int, rows: Complexes, terms: Complexes) -> Coupler:
+    """`rows` of the test element's voltages from source currents with these `terms`, by Gauss points."""
+    weights = rows * (poses.sign * poses.test.segments.lengths)
+    return Coupler(poses.test.k, poses.test.tests, weights, poses.source.dipoles(terms, order))
+
+
+def full_blocks(poses: Poses, which: Indices, orders: Indices) -> Complexes:
+    """Volts on each test segment per ampere at each source centre: (len(which), tests, sources)."""
+    test, source = poses.test, poses.source
+    out = np.empty((len(which), len(test.segments), len(source.segments)), dtype=complex)
+    for order in np.unique(orders[which]):
+        part = orders[which] == order
+        coupler = Coupler(test.k, test.tests, None, source.unit_dipoles(order))
+        out[part] = coupler(poses.rotations(which[part]), poses.shifts[which[part]]).transpose(1, 0, 2)
+    return out * (poses.sign * test.segments.lengths)[:, None]

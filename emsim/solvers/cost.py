@@ -1,0 +1,65 @@
+"""What a solve will take, known before it starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emsim import resources
+from emsim.constants import C0
+from emsim.errors import InputError
+from emsim.geometry.array import Array
+from emsim.solvers.reduced import system_bytes
+from emsim.units import format_bytes
+
+PROCESS_BYTES = 300_000_000
+"""A worker with its libraries loaded."""
+
+FLOPS = 4e10
+"""Dense complex algebra on one core of a recent workstation. Times are good to a factor of two or three."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float  # on one core
+    memory: int  # bytes at the peak, beyond PROCESS_BYTES
+
+
+def nec_cost(segments: int, gaps: int) -> Cost:
+    """PyNEC holds its matrix and a copy, and keeps every excitation's currents."""
+    seconds = 4e-7 * segments**2 + 2.2e-10 * segments**3 + gaps * (3e-9 * segments**2 + 3e-6 * segments)
+    return Cost(seconds, 32 * segments**2 + 400 * segments * gaps + 48 * (3 * gaps) ** 2)
+
+
+def coupled_cost(array: Array, frequency: float, tolerance: float) -> Cost:
+    """Mode counts are guessed from each element's length of wire; the solver checks again once it knows."""
+    digits = np.log10(1 / tolerance) / 4
+    copies = np.bincount(array.kind_of)
+    counts = np.array([kind.segment_count for kind in array.kinds])
+    wire = np.array([kind.segments.lengths.sum() for kind in array.kinds]) * frequency / C0
+    modes = np.minimum(counts, (2.5 + wire * (1.2 if array.frame.two_dimensional else 0.6)) * digits)
+    solved, guard = (int(copies @ part) for part in (modes, np.minimum(0.7 * modes, counts - modes)))
+    ports, pairs = array.port_count, len(array) * (len(array) - 1) * (1 if array.ground is None else 2)
+    if not pairs:
+        return nec_cost(array.segment_count, len(array.kinds[0].gaps))
+    alone = [nec_cost(int(count), int(count)) for count in counts]
+    flops = 8 * (solved**3 / 3 + 2 * ports * solved * (solved + guard)) + 200 * (counts**3.0).sum()
+    fill = (
+        1e-8
+        * pairs
+        * ((ports + solved + guard) / len(array)) ** 2
+        * (3 if array.frame.two_dimensional else 1)
+    )
+    return Cost(
+        float(sum(cost.seconds for cost in alone) + flops / FLOPS + fill + 5e-7 * pairs),
+        int(system_bytes(ports, solved, guard) + 120 * pairs + 16 * 50 * (counts**2).sum()),
+    )
+
+
+def require_memory(needed: int, what: str, advice: str = "") -> None:
+    """Refuse now what the system would kill later."""
+    if needed > 50_000_000 and needed > (available := resources.memory()):
+        advice = advice or "use fewer elements, a looser tolerance, or a machine with more memory"
+        raise InputError(
+            f"{what} would need about {format_bytes(needed)} of memory, and {format_bytes(available)} is "
+            f"available; {advice}"
+        )

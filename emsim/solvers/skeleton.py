@@ -1,0 +1,66 @@
+"""A few of an element's points that stand for all of them, as seen from a distance.
+
+Beyond some radius, the fields of an element's point dipoles are nearly dependent. An interpolative
+decomposition, made on probe spheres, picks those from which the rest follow; the same holds for its
+test points. Remote pairs then cost a few hundred field values instead of ten thousand.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from emsim.constants import Complexes, Floats, Indices
+from emsim.geometry.frame import spherical
+from emsim.geometry.segments import Segments
+from emsim.solvers import kernels
+from emsim.solvers.blocks import Coupler
+from emsim.solvers.poses import Poses
+from emsim.solvers.shapes import Dipoles
+
+RADIUS = 4.0
+"""The inner probe sphere, in radii of the element's own bounding sphere."""
+
+
+def remote(poses: Poses) -> Floats:
+    """The poses in which each element lies wholly outside the other's inner probe sphere."""
+    test, source = poses.test.segments, poses.source.segments
+    apart = poses.shifts + (poses.turns @ source.box[0] - test.box[0])[poses.turn_of]
+    small, large = sorted((test.reach, source.reach))
+    return np.einsum("ij,ij->i", apart, apart) > (RADIUS * large + small) ** 2
+
+
+def _probes(segments: Segments, k: float) -> tuple[Floats, Floats, Floats]:
+    """Points, tangential directions and radii on two spheres; the outer one stands for the far field."""
+    count = int((k * segments.reach + 9) ** 2)
+    n = np.arange(count)
+    r, *tangents = spherical(np.degrees(np.arccos(1 - (2 * n + 1) / count)), n * 180 * (3 - np.sqrt(5)))
+    radii = np.repeat([1, 1, 8, 8], count) * RADIUS * segments.reach
+    return segments.box[0] + radii[:, None] * np.tile(r, (4, 1)), np.vstack(tangents * 2), radii
+
+
+def _interpolation(matrix: Complexes, accuracy: float) -> tuple[Indices, Complexes]:
+    """Columns `kept` and weights with matrix = matrix[:, kept] @ weights."""
+    r, pivots = scipy.linalg.qr(matrix, mode="r", pivoting=True, check_finite=False)
+    size = np.abs(np.diag(r))
+    rank = int((size > accuracy * size[0]).sum())
+    weights = np.empty((rank, matrix.shape[1]), dtype=complex)
+    weights[:, pivots] = scipy.linalg.solve_triangular(r[:rank, :rank], r[:rank], check_finite=False)
+    return pivots[:rank], weights
+
+
+def remote_coupler(poses: Poses, direct: Coupler, accuracy: float) -> Coupler:
+    """`direct` on the skeletons of both elements, for `remote` poses."""
+    k, dipoles, still = direct.k, direct.dipoles, (np.eye(3)[None], np.zeros((1, 3)))
+    points, directions, radii = _probes(poses.source.segments, k)
+    probes = kernels.segment_table(points, directions, np.full(len(radii), direct.tests[:, 6].max()))
+    fields = kernels.tangential_fields(k, probes, dipoles.points, dipoles.directions, *still)[:, 0]
+    kept, weights = _interpolation(fields * radii[:, None], accuracy)
+    fewer = Dipoles(
+        dipoles.points[:, kept].copy(), dipoles.directions[:, kept].copy(), weights @ dipoles.moments
+    )
+
+    points, directions, radii = _probes(poses.test.segments, k)
+    fields = kernels.tangential_fields(k, direct.tests, points.T.copy(), directions.T.copy(), *still)[:, 0]
+    kept, weights = _interpolation(fields.T * radii[:, None], accuracy)
+    return Coupler(
+        k, direct.tests[kept], weights.T if direct.weights is None else direct.weights @ weights.T, fewer
+    )
