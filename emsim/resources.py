@@ -16,6 +16,9 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 R = TypeVar("R")
 
+PROCESS_BYTES = 250_000_000
+"""An idle worker with its libraries loaded."""
+
 _budget: ContextVar[int | None] = ContextVar("threads", default=None)
 
 

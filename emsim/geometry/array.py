@@ -128,8 +128,27 @@ class Array:
     def port_drives(self) -> Complexes:
         """Each port's share of its element's excitation; the shares of one element carry 1 W."""
         drives = [np.array([port.drive for port in kind.ports], dtype=complex) for kind in self.kinds]
-        shares = [drive / (np.linalg.norm(drive) or 1) for drive in drives]
+        shares = [
+            drive / np.linalg.norm(drive) if len(drive) > 1 else np.ones_like(drive) for drive in drives
+        ]
         return np.concatenate([shares[kind] for kind in self.kind_of])
+
+    def port_waves(self, weights: ArrayLike) -> Complexes:
+        """One weight for each port, from one for each port or one for each driven element."""
+        values = validate.numbers("weights", weights, complex)
+        if values.shape not in ((self.port_count,), (len(self.driven),)):
+            ports = f", or one for each of its {self.port_count} ports" * (
+                self.port_count != len(self.driven)
+            )
+            raise InputError(
+                f"{values.size} weights for an array of {len(self.driven)} driven elements; "
+                f"give one for each element{ports}"
+            )
+        if not values.any():
+            raise InputError("all weights are zero; give at least one element a weight")
+        if len(values) == self.port_count:
+            return values
+        return np.repeat(values, np.diff(self.port_offsets)[self.driven]) * self.port_drives
 
     @property
     def extended_kernel(self) -> bool:
@@ -186,14 +205,25 @@ class Array:
         return Segments.join([self.placed(index) for index in range(len(self))])
 
     def subset(self, indices: Sequence[int] | Indices, kinds: Sequence[Element] | None = None) -> "Array":
-        """Some of the elements where they stand, with the same boresight; `kinds` replaces their models."""
+        """Some of the elements where they stand; `kinds` replaces their models."""
         return Array(
             [(kinds or self.kinds)[self.kind_of[index]] for index in indices],
             self.positions[indices],
             rotations=self.rotations[indices],
             ground=self.ground,
             reference_impedance=self.reference_impedance,
-            boresight=self.frame.boresight,
+            boresight=self.boresight,
+        )
+
+    def like(self, positions: Floats) -> "Array":
+        """Copies of the first element at other positions, in the same surroundings."""
+        return Array(
+            self.kinds[0],
+            positions,
+            rotations=self.rotations[0],
+            ground=self.ground,
+            reference_impedance=self.reference_impedance,
+            boresight=self.boresight,
         )
 
     def as_nec(self) -> Element:

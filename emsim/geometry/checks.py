@@ -24,6 +24,7 @@ IMPOSSIBLE_SEGMENT = 0.5  # wavelengths; the sine and cosine of the current's sh
 SHORT_SEGMENT = 1e-4  # wavelengths
 IMPOSSIBLE_RADIUS = 0.1  # wavelengths; the thin-wire junction conditions have a pole at 0.18
 THICK_RADIUS = 0.03  # wavelengths
+FORK_RADII = 40.0  # length of conductor within which wires may cut into each other
 NEARLY_TOUCHING = 4.0  # radii of clear space between elements
 
 Severity = Literal["error", "warning"]
@@ -31,11 +32,16 @@ Severity = Literal["error", "warning"]
 
 @dataclass(frozen=True)
 class Finding:
-    """An error stops the solve. `touching` marks elements too close to be solved one at a time."""
+    """An error stops the solve.
+
+    `touching` marks elements too close to be solved one at a time. `coincident` marks segments in the
+    same place, which make the moment matrix singular.
+    """
 
     severity: Severity
     message: str
     touching: bool = False
+    coincident: bool = False
 
 
 def _others(count: int, noun: str) -> str:
@@ -77,27 +83,26 @@ def check_wiring(element: Element) -> tuple[Finding, ...]:
     segments = element.segments
     near = encounters(segments, segments, 0.0)
     one, other = _wire_of(element, near.first), _wire_of(element, near.second)
-    # The branches of a fork lie inside each other for a few radii, which is no fault.
-    forks = segments.ends[np.bincount(segments.nodes)[segments.nodes] > 2]
+    # Wires lie inside each other for some way from a bend or fork, which is no fault.
     related = set(zip(one[near.joined], other[near.joined], strict=True))
     crossing = np.array([pair not in related for pair in zip(one, other, strict=True)], dtype=bool)
     crossing &= one != other
-    if len(forks) and crossing.any():
-        distance = KDTree(forks).query(segments.centres[near.first])[0]
-        crossing &= distance > 16 * segments.radius[near.first]
+    crossing[crossing] = ~segments.linked(near.first[crossing], near.second[crossing], FORK_RADII)
     overlap = "overlaps {}; remove one, or let them meet end to end"
     cross = "cuts through {} without a junction, so no current passes; if they connect, end both there"
+    apart = np.linalg.norm(segments.centres[near.first] - segments.centres[near.second], axis=1)
+    same = near.overlapping & (apart < JOIN * segments.lengths[near.first])
     rules: list[tuple[Severity, Floats, str]] = [
-        ("error", near.overlapping, overlap),
+        ("error", same, overlap),
+        ("error", near.overlapping & ~same.any(), overlap),
         ("warning", crossing & ~near.overlapping, cross),
     ]
     findings = []
     for severity, mask, text in rules:
         if pairs := sorted(set(zip(one[mask], other[mask], strict=True))):
             a, b = (element.describe(wire) for wire in pairs[0])
-            findings.append(
-                Finding(severity, f"{element.name}: {a} {text.format(b + _others(len(pairs), 'pair'))}")
-            )
+            message = f"{element.name}: {a} {text.format(b + _others(len(pairs), 'pair'))}"
+            findings.append(Finding(severity, message, coincident=mask is same))
     return tuple(findings)
 
 

@@ -55,9 +55,11 @@ class Frame:
     def ludwig3(self, directions: Floats) -> tuple[Floats, Floats]:
         """Co- and cross-polar unit vectors by the third definition of Ludwig (1973)."""
         tilt = directions + self.boresight
-        scale = np.maximum(1 + directions @ self.boresight, 1e-12)
+        # Straight behind, the definition has no limit of its own; take that along the up-down cut.
+        tilt = np.where(np.linalg.norm(tilt, axis=-1, keepdims=True) < 1e-6, self.up, tilt)
+        scale = 2 / (tilt * tilt).sum(axis=-1)
         co, cross = (
-            axis - tilt * (directions @ axis / scale)[..., None]
+            axis - tilt * (tilt @ axis * scale)[..., None]
             for axis in (self.polarization, np.cross(self.polarization, self.boresight))
         )
         return co, cross

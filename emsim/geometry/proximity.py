@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from emsim.constants import Floats, Indices
-from emsim.geometry.segments import JOIN, Segments
+from emsim.geometry.segments import JOIN, Segments, neighbours
 
 
 @dataclass(frozen=True)
@@ -37,11 +36,16 @@ def _shortest_link(p: Floats, u: Floats, q: Floats, v: Floats) -> Floats:
 
 def encounters(a: Segments, b: Segments, margin: float) -> Encounters:
     """Every pair of a segment of `a` and one of `b` whose surfaces come within `margin`."""
-    limit = (a.lengths.max() + b.lengths.max()) / 2 + a.radius.max() + b.radius.max() + margin
-    pairs = KDTree(a.centres).sparse_distance_matrix(KDTree(b.centres), limit, output_type="ndarray")
-    i, j = pairs["i"], pairs["j"]
+    # Of two segments that close, the larger finds the other within its own full size.
+    size_a, size_b = (x.lengths + 2 * x.radius + margin for x in (a, b))
+    i, j = neighbours(a.centres, size_a, b.centres)
     if a is b:
-        i, j = i[i < j], j[i < j]
+        mine = (size_a[i] > size_a[j]) | ((size_a[i] == size_a[j]) & (i < j))
+        i, j = np.sort([i[mine], j[mine]], axis=0)
+    else:
+        back, forth = neighbours(b.centres, size_b, a.centres)
+        mine, theirs = size_a[i] >= size_b[j], size_a[forth] < size_b[back]
+        i, j = np.r_[i[mine], forth[theirs]], np.r_[j[mine], back[theirs]]
     u, v = a.directions[i], b.directions[j]
     link = _shortest_link(a.start[i], (a.end - a.start)[i], b.start[j], (b.end - b.start)[j])
     distance = np.linalg.norm(link, axis=1)

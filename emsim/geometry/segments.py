@@ -6,13 +6,30 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from emsim.constants import Floats, Indices
+from emsim.errors import ModelError
 
 JOIN = 1e-3
 """NEC-2 joins two segment ends closer than this fraction of a segment's length."""
+
+MAX_NEIGHBOURS = 3_000_000
+
+
+def neighbours(points: Floats, radii: Floats, others: Floats, norm: int = 2) -> tuple[Indices, Indices]:
+    """Index pairs of each point and the `others` within its radius."""
+    tree, total = KDTree(others), 0
+    for start in range(0, len(points), 500):  # count first, so that a heap of wires is refused early
+        part = slice(start, start + 500)
+        total += tree.query_ball_point(points[part], radii[part], p=norm, return_length=True).sum()
+        if total > MAX_NEIGHBOURS:
+            raise ModelError(
+                "thousands of segments overlap in one place; look for copies that were not moved"
+            )
+    near = tree.query_ball_point(points, radii, p=norm)
+    return np.repeat(np.arange(len(near)), [len(found) for found in near]), np.concatenate(near).astype(int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +73,27 @@ class Segments:
     def nodes(self) -> Indices:
         """The junction that each of `ends` belongs to."""
         limit = JOIN * np.tile(self.lengths, 2)
-        near = KDTree(self.ends).query_ball_point(self.ends, limit, p=1)
-        first = np.repeat(np.arange(len(near)), [len(found) for found in near])
-        links = coo_array((np.ones(len(first)), (first, np.concatenate(near))), shape=(len(near),) * 2)
+        pairs = neighbours(self.ends, limit, self.ends, norm=1)
+        links = coo_array((np.ones(len(pairs[0])), pairs), shape=(len(limit),) * 2)
         return connected_components(links, directed=False)[1]
 
     def has_inner_junction(self, first: int, stop: int) -> bool:
         """Whether another wire joins the run of segments `first:stop` between its ends."""
         return bool((np.bincount(self.nodes)[self.nodes[first + 1 : stop]] > 2).any())
+
+    def linked(self, first: Indices, second: Indices, radii: float) -> Floats:
+        """Whether each pair of segments is connected by at most `radii` wire radii of conductor."""
+        nodes, result = self.nodes.reshape(2, -1), np.zeros(len(first), dtype=bool)
+        size = int(nodes.max()) + 1
+        graph = coo_array((self.lengths / self.radius, tuple(nodes)), shape=(size, size)).tocsr()
+        for start in range(0, min(len(first), 20_000), 200):
+            part = slice(start, start + 200)
+            for end in nodes:
+                distance = dijkstra(graph, directed=False, indices=end[first[part]], limit=radii)
+                result[part] |= np.isfinite(distance[np.arange(len(distance)), nodes[:, second[part]]]).any(
+                    axis=0
+                )
+        return result
 
     def placed(self, rotation: Floats, position: Floats) -> "Segments":
         return Segments(self.start @ rotation.T + position, self.end @ rotation.T + position, self.radius)

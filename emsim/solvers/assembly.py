@@ -8,8 +8,8 @@ import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
 from emsim.resources import chunks, thread_map
-from emsim.solvers import interpolation, skeleton
-from emsim.solvers.blocks import Coupler, direct_coupler
+from emsim.solvers import interpolation
+from emsim.solvers.blocks import Coupler, direct_coupler, remote, remote_coupler
 from emsim.solvers.poses import Pairs
 from emsim.solvers.reduced import Counts, ReducedSystem
 
@@ -46,11 +46,8 @@ def assemble(
 
     for which, span in interpolation.spans(poses, orders, direct, tolerance / 10):
         plan(span, which, 2000)
-    if (
-        left.sum() > SKELETON_FROM
-        and (far := np.flatnonzero(left & skeleton.remote(poses))).size > SKELETON_FROM
-    ):
-        coupler = skeleton.remote_coupler(poses, direct(int(orders[far].max())), tolerance / 2)
+    if left.sum() > SKELETON_FROM and (far := np.flatnonzero(left & remote(poses))).size > SKELETON_FROM:
+        coupler = remote_coupler(poses, direct(int(orders[far].max())), tolerance / 2)
         plan(coupler, far, 64 * coupler.batch)
     for order in np.unique(orders[left]).tolist():
         plan(direct(order), np.flatnonzero(left & (orders == order)), 32 * direct(order).batch)

@@ -6,7 +6,7 @@ import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
 from emsim.resources import chunks
-from emsim.solvers import kernels
+from emsim.solvers import kernels, skeleton
 from emsim.solvers.poses import Poses
 from emsim.solvers.shapes import Dipoles, wave_order
 
@@ -54,6 +54,23 @@ def direct_coupler(poses: Poses, order: int, rows: Complexes, terms: Complexes) 
     """`rows` of the test element's voltages from source currents with these `terms`, by Gauss points."""
     weights = rows * (poses.sign * poses.test.segments.lengths)
     return Coupler(poses.test.k, poses.test.tests, weights, poses.source.dipoles(terms, order))
+
+
+def remote(poses: Poses) -> Floats:
+    """The poses in which each element is far enough from the other to be replaced by its skeleton."""
+    test, source = poses.test.segments, poses.source.segments
+    apart = poses.shifts + (poses.turns @ source.box[0] - test.box[0])[poses.turn_of]
+    small, large = sorted((test.reach, source.reach))
+    far = np.einsum("ij,ij->i", apart, apart) > (skeleton.RADIUS * large + small) ** 2
+    return far & (poses.test.k * large < skeleton.MOST_SIZE)
+
+
+def remote_coupler(poses: Poses, direct: Coupler, accuracy: float) -> Coupler:
+    """`direct` on the skeletons of both elements."""
+    thickest = poses.test.segments.radius.max()
+    dipoles = skeleton.fewer_dipoles(poses.source.segments, direct.k, direct.dipoles, accuracy, thickest)
+    tests, weights = skeleton.fewer_tests(poses.test.segments, direct.k, direct.tests, accuracy)
+    return Coupler(direct.k, tests, weights if direct.weights is None else direct.weights @ weights, dipoles)
 
 
 def full_blocks(poses: Poses, which: Indices, orders: Indices) -> Complexes:

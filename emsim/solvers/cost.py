@@ -11,9 +11,6 @@ from emsim.geometry.array import Array
 from emsim.solvers.reduced import system_bytes
 from emsim.units import format_bytes
 
-PROCESS_BYTES = 300_000_000
-"""A worker with its libraries loaded."""
-
 FLOPS = 4e10
 """Dense complex algebra on one core of a recent workstation. Times are good to a factor of two or three."""
 
@@ -21,7 +18,7 @@ FLOPS = 4e10
 @dataclass(frozen=True)
 class Cost:
     seconds: float  # on one core
-    memory: int  # bytes at the peak, beyond PROCESS_BYTES
+    memory: int  # bytes at the peak, beyond what an idle worker takes
 
 
 def nec_cost(segments: int, gaps: int) -> Cost:
@@ -55,9 +52,9 @@ def coupled_cost(array: Array, frequency: float, tolerance: float) -> Cost:
     )
 
 
-def require_memory(needed: int, what: str, advice: str = "") -> None:
+def require_memory(needed: int, what: str, advice: str = "", available: int | None = None) -> None:
     """Refuse now what the system would kill later."""
-    if needed > 50_000_000 and needed > (available := resources.memory()):
+    if needed > 50_000_000 and needed > (available := available or resources.memory()):
         advice = advice or "use fewer elements, a looser tolerance, or a machine with more memory"
         raise InputError(
             f"{what} would need about {format_bytes(needed)} of memory, and {format_bytes(available)} is "

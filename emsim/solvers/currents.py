@@ -9,7 +9,8 @@ from emsim.geometry.layout import Ground
 from emsim.geometry.segments import Segments
 from emsim.resources import chunks, thread_map
 from emsim.solvers import kernels
-from emsim.solvers.shapes import as_dipoles, gauss, wave_order
+from emsim.solvers.near import Copies, near_field
+from emsim.solvers.shapes import as_dipoles, wave_order
 
 FIELD_ACCURACY = 3e-4  # of one segment's field at its worst angle; whole fields come out far closer
 
@@ -78,38 +79,32 @@ class WireCurrents:
             total[directions @ self.ground.normal < -1e-12] = 0
         return total * (-1j * ETA0 * self.k / (4 * np.pi))
 
-    def expand(self, waves: Complexes) -> tuple[Segments, Complexes]:
-        """All segments in the array's order and their terms (3, segments), for one vector of waves."""
-        parts = []
+    def centre_currents(self, waves: Complexes) -> Complexes:
+        """Amperes at every segment's centre, in the array's order, for one vector of waves."""
+        out = np.empty(
+            sum(len(group.segments) * len(group.positions) for group in self.groups), dtype=complex
+        )
         for group in self.groups:
-            terms = group.basis @ (group.coefficients @ waves).T
-            for member, first in enumerate(group.first_segment):
-                placed = group.segments.placed(group.orientations[member], group.positions[member])
-                parts.append((first, placed, terms[..., member]))
-        parts.sort(key=lambda part: part[0])
-        return Segments.join([part[1] for part in parts]), np.hstack([part[2] for part in parts])
+            places = group.first_segment[:, None] + np.arange(len(group.segments))
+            out[places] = group.coefficients @ waves @ group.basis[0].T
+        return out
 
     def near_field(self, points: Floats, waves: Complexes) -> Complexes:
         """E in V/m at (m, 3) points; zero inside a wire or behind the ground."""
-        segments, terms = self.expand(waves)
-        if self.ground is not None:
-            image = Segments(
-                self.ground.image(segments.start), self.ground.image(segments.end), segments.radius
+        sources = []
+        for group in self.groups:
+            places, turns, terms = (
+                group.positions,
+                group.orientations,
+                group.basis @ (group.coefficients @ waves).T,
             )
-            segments, terms = Segments.join([segments, image]), np.hstack([terms, -terms])
-        order = max(group.order(self.k) for group in self.groups)
-        moments = as_dipoles(segments, self.k, terms[..., None], order).moments.reshape(-1, order)
-        table = kernels.segment_table(
-            segments.centres, segments.directions, segments.lengths, segments.radius
-        )
-        rows = np.ascontiguousarray(terms.T)
-        out = np.empty((len(points), 3), dtype=complex)
-
-        def fill(part: slice) -> None:
-            tile = np.array(points[part].T, order="C")
-            kernels.near_fields(self.k, tile, table, rows, gauss(order)[0], moments, out[part])
-
-        thread_map(fill, chunks(len(points), 256))
+            if self.ground is not None:
+                places = np.vstack([places, self.ground.image(places)])
+                turns, terms = np.vstack([turns, self.ground.mirror @ turns]), np.dstack([terms, -terms])
+            sources.append(
+                Copies(group.segments, self.k, places, turns, terms, group.order(self.k), len(points))
+            )
+        field = near_field(sources, points)
         if self.ground is not None:
-            out[self.ground.height(points) < 0] = 0
-        return out
+            field[self.ground.height(points) < 0] = 0
+        return field

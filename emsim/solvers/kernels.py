@@ -49,18 +49,6 @@ def _cos_sin(angle: float) -> tuple[float, float]:
     return 1 - 2 * s * s, 2 * s * c
 
 
-@inlined
-def _dyadic(k: float, r2: float) -> tuple[float, float, float, float]:
-    """Real and imaginary parts of a and b in E = a t + b (t . R) R, for a unit moment."""
-    inverse = 1 / math.sqrt(r2)
-    cos, sin = _cos_sin(k * r2 * inverse)
-    x = inverse * (1 / k)
-    scale = (ETA0 / (4 * math.pi)) * k * inverse
-    gr, gi = -scale * sin, -scale * cos
-    a, b, i2 = 1 - x * x, 3 * x * x - 1, inverse * inverse
-    return gr * a + gi * x, gi * a - gr * x, (gr * b - 3 * gi * x) * i2, (gi * b + 3 * gr * x) * i2
-
-
 @compiled
 def _tangential_fields(
     k: float,
@@ -165,6 +153,41 @@ def _segment_field(k: float, h: float, rho: float, z: float, terms: Complexes) -
 
 
 @compiled
+def _add_dipole(
+    k: float, points: Floats, dipole: Floats, moment: complex, work: Floats, total: Floats
+) -> None:
+    """Add one dipole's field to `total` (6, m), at the points where work[0] is 1 and not 0."""
+    x, y, z = points[0], points[1], points[2]
+    weight, angle, inverse, cos, sin = work[0], work[1], work[2], work[3], work[4]
+    sx, sy, sz, tx, ty, tz = dipole[0], dipole[1], dipole[2], dipole[3], dipole[4], dipole[5]
+    for i in range(len(x)):
+        r2 = (x[i] - sx) ** 2 + (y[i] - sy) ** 2 + (z[i] - sz) ** 2 + (1 - weight[i])
+        over = 1 / math.sqrt(r2)
+        angle[i], inverse[i] = k * r2 * over, over * weight[i]
+    pr, pi = moment.imag * ETA0 * k / (4 * math.pi), -moment.real * ETA0 * k / (4 * math.pi)
+    for i in range(len(x)):
+        c, s = _cos_sin(angle[i])
+        cos[i], sin[i] = (pr * c + pi * s) * inverse[i], (pi * c - pr * s) * inverse[i]
+    # The scratch rows become the complex factors of the dipole's direction and of the vector from it.
+    for i in range(len(x)):
+        near, gr, gi = inverse[i] * (1 / k), cos[i], sin[i]
+        along = ((x[i] - sx) * tx + (y[i] - sy) * ty + (z[i] - sz) * tz) * inverse[i] ** 2
+        fr, fi = near * (gi - gr * near), -near * (gr + gi * near)
+        cos[i], sin[i], angle[i], inverse[i] = (
+            gr + fr,
+            gi + fi,
+            -(gr + 3 * fr) * along,
+            -(gi + 3 * fi) * along,
+        )
+    for axis in range(3):
+        place, real, imag = points[axis], total[2 * axis], total[2 * axis + 1]
+        origin, t = dipole[axis], dipole[axis + 3]
+        for i in range(len(x)):
+            real[i] += cos[i] * t + angle[i] * (place[i] - origin)
+            imag[i] += sin[i] * t + inverse[i] * (place[i] - origin)
+
+
+@compiled
 def near_fields(
     k: float,
     points: Floats,
@@ -173,49 +196,38 @@ def near_fields(
     nodes: Floats,
     moments: Complexes,
     out: Complexes,
+    inside: Floats,
 ) -> None:
-    """E at a few hundred `points` (3, m) into `out` (m, 3); zero inside a wire.
+    """Add E at a few hundred `points` (3, m) to `out` (m, 3), and mark those `inside` a wire.
 
     `segments` is (n, 8): centre, direction, length and radius. `terms` is (n, 3), and `moments`
     (n, order) are the same currents as dipoles at the Gauss `nodes`.
     """
     count = points.shape[1]
     x, y, z = points[0], points[1], points[2]
-    total = np.zeros((6, count))
-    weight = np.empty(count)
-    inside = np.zeros(count, dtype=np.bool_)
+    total, work, dipole = np.zeros((6, count)), np.empty((5, count)), np.empty(6)
+    weight = work[0]
     for n in range(len(segments)):
-        cx, cy, cz, tx, ty, tz = (
+        cx, cy, cz, length, radius = (
             segments[n, 0],
             segments[n, 1],
             segments[n, 2],
-            segments[n, 3],
-            segments[n, 4],
-            segments[n, 5],
+            segments[n, 6],
+            segments[n, 7],
         )
-        length, radius = segments[n, 6], segments[n, 7]
         limit = (NEAR_SEGMENT * length + radius) ** 2
         far = 0.0
         for i in range(count):
             weight[i] = 1.0 if (x[i] - cx) ** 2 + (y[i] - cy) ** 2 + (z[i] - cz) ** 2 > limit else 0.0
             far += weight[i]
         for g in range(len(nodes)):
-            s, pr, pi = nodes[g] * length, moments[n, g].real, moments[n, g].imag
-            sx, sy, sz = cx + s * tx, cy + s * ty, cz + s * tz
-            for i in range(count):
-                dx, dy, dz = x[i] - sx, y[i] - sy, z[i] - sz
-                ar, ai, br, bi = _dyadic(k, dx * dx + dy * dy + dz * dz + (1 - weight[i]))
-                along = (dx * tx + dy * ty + dz * tz) * weight[i]
-                ar, ai = (ar * pr - ai * pi) * weight[i], (ar * pi + ai * pr) * weight[i]
-                br, bi = (br * pr - bi * pi) * along, (br * pi + bi * pr) * along
-                total[0, i] += ar * tx + br * dx
-                total[1, i] += ai * tx + bi * dx
-                total[2, i] += ar * ty + br * dy
-                total[3, i] += ai * ty + bi * dy
-                total[4, i] += ar * tz + br * dz
-                total[5, i] += ai * tz + bi * dz
+            for axis in range(3):
+                dipole[axis + 3] = segments[n, axis + 3]
+                dipole[axis] = segments[n, axis] + nodes[g] * length * dipole[axis + 3]
+            _add_dipole(k, points, dipole, moments[n, g], work, total)
         if far == count:
             continue
+        tx, ty, tz = dipole[3], dipole[4], dipole[5]
         for i in range(count):
             if weight[i] == 0:
                 dx, dy, dz = x[i] - cx, y[i] - cy, z[i] - cz
@@ -226,13 +238,12 @@ def near_fields(
                     inside[i] = True
                     continue
                 axial, radial = _segment_field(k, length / 2, max(rho, 1e-6 * length), along, terms[n])
-                for axis, (t, d) in enumerate(((tx, dx), (ty, dy), (tz, dz))):
-                    field = axial * t + radial * d
-                    total[2 * axis, i] += field.real
-                    total[2 * axis + 1, i] += field.imag
+                out[i, 0] += axial * tx + radial * dx
+                out[i, 1] += axial * ty + radial * dy
+                out[i, 2] += axial * tz + radial * dz
     for i in range(count):
         for axis in range(3):
-            out[i, axis] = 0 if inside[i] else complex(total[2 * axis, i], total[2 * axis + 1, i])
+            out[i, axis] += complex(total[2 * axis, i], total[2 * axis + 1, i])
 
 
 @compiled

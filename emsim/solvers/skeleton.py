@@ -12,20 +12,15 @@ from emsim.constants import Complexes, Floats, Indices
 from emsim.geometry.frame import spherical
 from emsim.geometry.segments import Segments
 from emsim.solvers import kernels
-from emsim.solvers.blocks import Coupler
-from emsim.solvers.poses import Poses
 from emsim.solvers.shapes import Dipoles
 
 RADIUS = 4.0
 """The inner probe sphere, in radii of the element's own bounding sphere."""
 
+MOST_SIZE = 25.0
+"""Wavenumber times that sphere's radius beyond which the probes would cost more than they save."""
 
-def remote(poses: Poses) -> Floats:
-    """The poses in which each element lies wholly outside the other's inner probe sphere."""
-    test, source = poses.test.segments, poses.source.segments
-    apart = poses.shifts + (poses.turns @ source.box[0] - test.box[0])[poses.turn_of]
-    small, large = sorted((test.reach, source.reach))
-    return np.einsum("ij,ij->i", apart, apart) > (RADIUS * large + small) ** 2
+_STILL = np.eye(3)[None], np.zeros((1, 3))
 
 
 def _probes(segments: Segments, k: float) -> tuple[Floats, Floats, Floats]:
@@ -47,20 +42,22 @@ def _interpolation(matrix: Complexes, accuracy: float) -> tuple[Indices, Complex
     return pivots[:rank], weights
 
 
-def remote_coupler(poses: Poses, direct: Coupler, accuracy: float) -> Coupler:
-    """`direct` on the skeletons of both elements, for `remote` poses."""
-    k, dipoles, still = direct.k, direct.dipoles, (np.eye(3)[None], np.zeros((1, 3)))
-    points, directions, radii = _probes(poses.source.segments, k)
-    probes = kernels.segment_table(points, directions, np.full(len(radii), direct.tests[:, 6].max()))
-    fields = kernels.tangential_fields(k, probes, dipoles.points, dipoles.directions, *still)[:, 0]
+def fewer_dipoles(
+    segments: Segments, k: float, dipoles: Dipoles, accuracy: float, test_radius: float = 0
+) -> Dipoles:
+    """Some of the `dipoles` on `segments`, with moments that give the same field beyond RADIUS."""
+    points, directions, radii = _probes(segments, k)
+    probes = kernels.segment_table(points, directions, np.full(len(radii), test_radius))
+    fields = kernels.tangential_fields(k, probes, dipoles.points, dipoles.directions, *_STILL)[:, 0]
     kept, weights = _interpolation(fields * radii[:, None], accuracy)
-    fewer = Dipoles(
+    return Dipoles(
         dipoles.points[:, kept].copy(), dipoles.directions[:, kept].copy(), weights @ dipoles.moments
     )
 
-    points, directions, radii = _probes(poses.test.segments, k)
-    fields = kernels.tangential_fields(k, direct.tests, points.T.copy(), directions.T.copy(), *still)[:, 0]
+
+def fewer_tests(segments: Segments, k: float, tests: Floats, accuracy: float) -> tuple[Floats, Complexes]:
+    """Some of the `tests`, and weights (all, some) that give all the fields of sources beyond RADIUS."""
+    points, directions, radii = _probes(segments, k)
+    fields = kernels.tangential_fields(k, tests, points.T.copy(), directions.T.copy(), *_STILL)[:, 0]
     kept, weights = _interpolation(fields.T * radii[:, None], accuracy)
-    return Coupler(
-        k, direct.tests[kept], weights.T if direct.weights is None else direct.weights @ weights.T, fewer
-    )
+    return tests[kept], weights.T

@@ -95,20 +95,7 @@ class Solution:
         """The wave incident on each port; its squared magnitude is the available power in watts."""
         if isinstance(excitation, Design):
             return excitation.waves(self)
-        array = self.array
-        if excitation is None:
-            return array.port_drives.copy()
-        weights = validate.numbers("weights", excitation, complex)
-        if weights.shape not in ((array.port_count,), (len(array.driven),)):
-            raise InputError(
-                f"{weights.size} weights for {len(array.driven)} driven elements with {array.port_count} "
-                "ports; give one for each element or one for each port"
-            )
-        if not weights.any():
-            raise InputError("all weights are zero; give at least one element a weight")
-        if len(weights) == array.port_count:
-            return weights
-        return np.repeat(weights, np.diff(array.port_offsets)[array.driven]) * array.port_drives
+        return self.array.port_drives.copy() if excitation is None else self.array.port_waves(excitation)
 
     def voltage_drive(self, voltages: ArrayLike) -> Complexes:
         """The waves that put these peak voltages on the ports, as ideal sources would."""
@@ -177,7 +164,7 @@ class Solution:
 
     def currents(self, excitation: Drive = None) -> Complexes:
         """Peak amperes at the centre of each of `array.segments`."""
-        return self._wires().expand(self.waves(excitation))[1][0]
+        return self._wires().centre_currents(self.waves(excitation))
 
     def near_field(self, points: ArrayLike, excitation: Drive = None) -> Complexes:
         """E in peak V/m, (..., 3), at (..., 3) points in metres; zero inside a wire or behind the ground."""

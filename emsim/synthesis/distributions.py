@@ -31,9 +31,15 @@ def taylor(sidelobe_db: float, nbar: int = 4) -> Distribution:
     """The line source of Taylor (1955), with `nbar` - 1 sidelobes a side near the design level."""
     from scipy.signal import windows
 
-    count = 8001  # SciPy samples the distribution at the middles of equal cells
-    values = windows.taylor(count, validate.whole("nbar", nbar, 1, 100), sidelobe_level(sidelobe_db))
-    return lambda x: np.interp(x, (np.arange(count) + 0.5) / count - 0.5, values)
+    # SciPy samples the cosine series at the middles of equal cells; its few coefficients give f anywhere.
+    count = 2 * validate.whole("nbar", nbar, 1, 100)
+    values = windows.taylor(count, nbar, sidelobe_level(sidelobe_db))
+
+    def series(x: Floats) -> Floats:
+        return np.cos(2 * np.pi * np.multiply.outer(x, np.arange(nbar)))
+
+    coefficients = np.linalg.lstsq(series((np.arange(count) + 0.5) / count - 0.5), values)[0]
+    return lambda x: series(x) @ coefficients
 
 
 def sampled(values: ArrayLike, x: ArrayLike | None = None) -> Distribution:

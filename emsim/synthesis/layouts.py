@@ -1,4 +1,4 @@
-"""Layouts centred on the origin: lines along z, and planes in y-z that face +x."""
+"""Layouts centred on the origin: lines along z unless told otherwise, and planes in y-z that face +x."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,9 +24,14 @@ def _centred(count: int, spacing: float) -> Floats:
     return (np.arange(count) - (count - 1) / 2) * spacing
 
 
-def uniform(count: int, spacing: float) -> Layout:
+def _on_axis(along: Floats, axis: str) -> Floats:
+    validate.one_of("axis", axis, ("x", "y", "z"))
+    return np.outer(along, np.eye(3)["xyz".index(axis)])
+
+
+def uniform(count: int, spacing: float, *, axis: str = "z") -> Layout:
     """Equally spaced elements."""
-    return Layout(_in_plane(0, _centred(_count("count", count), validate.positive("spacing", spacing))))
+    return Layout(_on_axis(_centred(_count("count", count), validate.positive("spacing", spacing)), axis))
 
 
 def _evaluate(distribution: Distribution | ArrayLike, x: Floats) -> Floats:
@@ -58,6 +63,7 @@ def density_taper(
     pedestal: float | None = None,
     *,
     distribution: Distribution | ArrayLike | None = None,
+    axis: str = "z",
 ) -> Layout:
     """Equally driven elements whose density follows f(x); the end elements are `length` apart.
 
@@ -78,7 +84,7 @@ def density_taper(
     # Rounding to a picometre makes symmetric layouts exactly so, and the same on every machine.
     positions = np.round((middles - centre) * stretch, 12)
     taper = np.round([(x[::50] - centre) * stretch, f[::50]], 12)
-    return Layout(_in_plane(0, positions), taper)
+    return Layout(_on_axis(positions, axis), taper)
 
 
 def grid(rows: int, columns: int, spacing: float, row_spacing: float | None = None) -> Layout:

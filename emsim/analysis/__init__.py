@@ -1,0 +1,1 @@
+"""Numbers drawn from Solutions. Nothing here draws or does I/O."""

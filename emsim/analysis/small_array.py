@@ -1,0 +1,128 @@
+"""The small-array technique of He and Wang (2008): a long array's patterns from a few short arrays.
+
+Each element is given the active pattern and the S entries that it has among its `neighbourhood`
+nearest neighbours on each side. With two, the edge, next-to-edge and interior elements come from
+arrays of 3, 4 and 5.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from emsim import validate
+from emsim.analysis.patterns import Cut, cut
+from emsim.constants import Complexes, Floats, Indices
+from emsim.errors import InputError
+from emsim.geometry.array import Array
+from emsim.solvers.dispatch import DEFAULT_TOLERANCE, solve
+from emsim.solvers.solution import Drive, Radiator, Solution
+from emsim.synthesis.tapers import equally_spaced
+
+
+def _windows(count: int, neighbourhood: int) -> list[range]:
+    return [range(max(0, n - neighbourhood), min(count, n + neighbourhood + 1)) for n in range(count)]
+
+
+def small_arrays(array: Array, neighbourhood: int = 2) -> dict[int, Array]:
+    """The short arrays that stand in for `array`, by their number of elements."""
+    validate.whole("neighbourhood", neighbourhood, 0)
+    frame, needs = array.frame, "the small-array technique lets one element stand for its like, so it needs"
+    if frame.shape != "linear":
+        raise InputError(f"{needs} a linear array")
+    if len(array.kinds) > 1 or np.ptp(array.rotations, axis=0).any():
+        raise InputError(f"{needs} identical elements, turned alike")
+    if not equally_spaced(array.along):
+        raise InputError(f"{needs} equal spacing; here each has other neighbours, so use the exact sum")
+    if array.ground is not None and abs(array.ground.normal @ frame.up) > 1e-9:
+        raise InputError(f"{needs} the array to run parallel to its ground plane")
+    spacing = np.ptp(array.along) / (len(array) - 1)
+    middle = array.centre - (array.centre @ frame.up) * frame.up
+    sizes = sorted({len(window) for window in _windows(len(array), neighbourhood)})
+    return {
+        n: array.like(np.round(middle + np.outer(np.arange(n) - (n - 1) / 2, spacing * frame.up), 12))
+        for n in sizes
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class _Borrowed:
+    """Patterns of small arrays' ports, each moved to the place of the port that borrows it."""
+
+    k: float
+    ports: int
+    parts: list[tuple[Radiator, Indices, Indices, Floats]]  # lender, its ports, borrowers, their shifts
+
+    def far_field(self, directions: Floats, waves: Complexes | None) -> Complexes:
+        out = np.zeros((len(directions), 3, self.ports), dtype=complex)
+        for radiator, lent, borrowers, shifts in self.parts:
+            phases = np.exp(1j * self.k * directions @ shifts.T)
+            out[..., borrowers] = radiator.far_field(directions, None)[..., lent] * phases[:, None]
+        return out if waves is None else out @ waves
+
+
+def combine(array: Array, solved: Mapping[int, Solution], neighbourhood: int = 2) -> Solution:
+    """The long array's Solution from those of its `small_arrays`."""
+    order, each = np.argsort(array.along), len(array.kinds[0].ports)
+    ports = array.port_offsets[order, None] + np.arange(each)
+    s = np.zeros((array.port_count,) * 2, dtype=complex)
+    lent: dict[int, list[tuple[int, int, Floats]]] = {}
+    for n, window in enumerate(_windows(len(array), neighbourhood)):
+        small, place = solved[len(window)], n - window.start
+        own = place * each + np.arange(each)
+        s[np.ix_(ports[window].ravel(), ports[n])] = small.s[:, own]
+        shift = array.positions[order[n]] - small.array.positions[place]
+        lent.setdefault(len(window), []).extend((a, b, shift) for a, b in zip(own, ports[n], strict=True))
+    parts = []
+    for size, entries in lent.items():
+        own, borrowers, shifts = (np.array(column) for column in zip(*entries, strict=True))
+        parts.append((solved[size].radiator, own, borrowers, shifts))
+    first = next(iter(solved.values()))
+    isolated = _repeat_first(array, first.uncoupled())
+    radiator = _Borrowed(2 * np.pi / first.wavelength, array.port_count, parts)
+    return Solution(array, first.frequency, s, radiator, "small-array", isolated=isolated)
+
+
+def _repeat_first(array: Array, alone: Solution) -> Solution:
+    """Every element of `array` behaving as the first element of the uncoupled `alone`."""
+    each = len(array.kinds[0].ports)
+    shifts = array.positions[array.port_element] - alone.array.positions[0]
+    part = (alone.radiator, np.tile(np.arange(each), len(array)), np.arange(array.port_count), shifts)
+    radiator = _Borrowed(2 * np.pi / alone.wavelength, array.port_count, [part])
+    return Solution(
+        array, alone.frequency, np.kron(np.eye(len(array)), alone.s[:each, :each]), radiator, "uncoupled"
+    )
+
+
+def small_array_solution(
+    array: Array, frequency: float, neighbourhood: int = 2, *, tolerance: float = DEFAULT_TOLERANCE
+) -> Solution:
+    """Solve only the small arrays, and combine them. Far fields and a banded S; no currents."""
+    small = small_arrays(array, neighbourhood)
+    return combine(
+        array, {n: solve(a, frequency, tolerance=tolerance) for n, a in small.items()}, neighbourhood
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """One way to predict a cut, with its errors against the exact sum."""
+
+    cut: Cut
+    field_error: float  # largest difference of the complex fields, over the exact peak
+    gain_error_db: float  # realised gain at the peak
+    sidelobe_error_db: float
+
+
+def judge(model: Solution, exact: Solution, excitation: Drive = None) -> Prediction:
+    """How well `model` (uncoupled, or small-array) predicts the exact pattern of the same waves."""
+    waves = exact.waves(excitation)
+    truth = cut(exact, waves)
+    guess = cut(model, waves, truth.angles)
+    miss = np.hypot(np.abs(guess.co - truth.co), np.abs(guess.cross - truth.cross))
+    return Prediction(
+        guess,
+        float(miss.max() / np.hypot(np.abs(truth.co), np.abs(truth.cross)).max()),
+        float(guess.realized_gain_dbi.max() - truth.realized_gain_dbi.max()),
+        guess.beam.sidelobe_db - truth.beam.sidelobe_db,
+    )

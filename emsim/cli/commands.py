@@ -1,0 +1,193 @@
+"""The commands and their options. Each imports its work only when run, so that --help is instant."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import emsim
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyName = Annotated[str, Argument(metavar="STUDY", help="A study file, or a shipped study's name.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="The run's folder.")]
+Output = Annotated[
+    Path | None, Option("--output", "-o", metavar="DIR", help="The run's folder. Default: runs/NAME.")
+]
+Jobs = Annotated[
+    int | None, Option("--jobs", "-j", help="Most worker processes. Default: as cores and memory allow.")
+]
+Solver = Annotated[str | None, Option(help="coupled or nec, in place of the study's.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace a different study's run in the folder.")]
+Report = Annotated[bool, Option(help="Draw the report.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"emsim {emsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Design antenna arrays and prove them with full-wave simulation. Start with: emsim run dta"""
+
+
+@app.command()
+def run(
+    study: StudyName,
+    output: Output = None,
+    jobs: Jobs = None,
+    solver: Solver = None,
+    shard: Annotated[
+        str | None, Option(metavar="I/N", help="Solve only share I of N, counting from 0.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Solve on this Dask cluster.")] = None,
+    overwrite: Overwrite = False,
+    report: Report = True,
+) -> None:
+    """Solve what the folder lacks of a study, and write its report."""
+    from emsim.cli import studies
+
+    raise typer.Exit(studies.run(study, output, jobs, solver, shard, scheduler, overwrite, report))
+
+
+@app.command()
+def init(
+    name: Annotated[str, Argument(help="A shipped study or specification.")],
+    spec: Annotated[
+        bool, Option("--spec", help="Copy the specification, where a study has the same name.")
+    ] = False,
+) -> None:
+    """Copy a shipped study here, to edit."""
+    from emsim.cli import studies
+
+    studies.init(name, spec)
+
+
+@app.command()
+def check(study: StudyName, solver: Solver = None) -> None:
+    """Check a study's models and estimate its time and memory, without solving."""
+    from emsim.cli import studies
+
+    studies.check(study, solver)
+
+
+@app.command("report")
+def report_again(folder: Folder, jobs: Jobs = None) -> None:
+    """Draw the report again from results.h5 alone."""
+    from emsim.cli import studies
+
+    studies.report(folder, jobs)
+
+
+@app.command()
+def export(
+    folder: Folder,
+    format: Annotated[str, Option("--format", "-f", help="touchstone, nec, ffe, msi or csv.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
+    array: Annotated[str | None, Option(help="Needed if the run has several.")] = None,
+    frequency: Annotated[
+        str | None, Option(help='Such as "900 MHz". Default: all; nec and msi take one.')
+    ] = None,
+    excitation: Annotated[str | None, Option(help="By name. Default: the array's first.")] = None,
+    port: Annotated[
+        str | None, Option(help="The active element pattern of this port (from 1), or of all.")
+    ] = None,
+    cut: Annotated[str, Option(help="For csv: along, across, theta, phi or near.")] = "along",
+    at: Annotated[
+        float | None,
+        Option(help="For csv: the other angle in degrees, or the near cut's distance in metres."),
+    ] = None,
+    step: Annotated[float | None, Option(help="For ffe and csv: degrees between samples.")] = None,
+) -> None:
+    """Write one array's results in another tool's format."""
+    from emsim.cli import files
+
+    files.export(
+        folder,
+        output,
+        format.lower(),
+        frequency,
+        array=array,
+        excitation=excitation,
+        port=port,
+        cut=cut,
+        at=at,
+        step=step,
+    )
+
+
+@app.command()
+def solve(
+    deck: Annotated[Path, Argument(metavar="DECK", help="A NEC-2 or 4nec2 deck.")],
+    json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="Also write a report here.")
+    ] = None,
+) -> None:
+    """Solve a deck as it stands: impedance, VSWR and gain at each frequency."""
+    from emsim.cli import files
+
+    files.solve(deck, json, output)
+
+
+@app.command()
+def status(folder: Folder) -> None:
+    """Count a run's done, failed and missing cases."""
+    from emsim.cli import cluster
+
+    cluster.status(folder)
+
+
+@app.command()
+def merge(folder: Folder, jobs: Jobs = None, report: Report = True) -> None:
+    """Gather the shards' cases and report, or name what is missing."""
+    from emsim.cli import cluster
+
+    raise typer.Exit(cluster.merge(folder, jobs, report))
+
+
+@app.command()
+def submit(
+    study: StudyName,
+    shards: Annotated[int, Option(help="Tasks in the job array.")],
+    output: Output = None,
+    partition: Annotated[str | None, Option(help="The Slurm partition.")] = None,
+    account: Annotated[str | None, Option(help="The account to charge.")] = None,
+    time: Annotated[str | None, Option(help="Each task's limit, such as 2:00:00.")] = None,
+    memory: Annotated[str | None, Option("--memory", "--mem", help="For each task, such as 4G.")] = None,
+    cpus: Annotated[int, Option(help="For each task.")] = 1,
+    option: Annotated[
+        list[str] | None, Option(help="Any other sbatch option, such as --option=--qos=long.")
+    ] = None,
+    solver: Solver = None,
+    overwrite: Overwrite = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the scripts and commands; change nothing.")
+    ] = False,
+) -> None:
+    """Submit what is missing as a Slurm job array, with a merge after it."""
+    from emsim.cli import cluster
+    from emsim.study.slurm import Allocation
+
+    cluster.submit(
+        study,
+        output,
+        shards,
+        Allocation(partition, account, time, memory, cpus, option or ()),
+        solver,
+        overwrite,
+        dry_run,
+    )

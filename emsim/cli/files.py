@@ -1,0 +1,52 @@
+"""export and solve."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from emsim.cli.console import say, show_table
+from emsim.cli.progress import Reporter
+from emsim.errors import InputError
+from emsim.formats.text import make_folder
+from emsim.report.deck import HEADER, deck_rows, write_deck_report
+from emsim.study import export as exporting
+from emsim.study.decks import solve_deck
+from emsim.study.results import RESULTS, Results
+from emsim.units import parse_frequency
+
+
+def export(folder: Path, output: Path, format: str, frequency: str | None, **options: Any) -> None:
+    try:
+        hertz = None if frequency is None else parse_frequency(frequency)
+    except InputError as error:
+        raise InputError(f"--frequency: {error}") from None
+    with Results(folder) as results:
+        written = exporting.export(results, output, format, frequency=hertz, **options)
+        suffix = f".s{results.study.plans[options['array'] or results.arrays[0]].array.port_count}p"
+    say(f"Wrote {written[0]}" + f" and {len(written) - 1} more" * (len(written) > 1))
+    if format == "touchstone" and output.suffix.lower() != suffix:
+        say(f"warning: readers take the number of ports from the file's name, so end it in {suffix}")
+
+
+def solve(deck: Path, as_json: bool, output: Path | None) -> None:
+    if output is not None and (output / RESULTS).exists():
+        raise InputError(
+            f"{output}: it holds a study's run, whose report would be lost; choose another folder"
+        )
+    with Reporter() as reporter:
+
+        def progress(done: int, total: int) -> None:
+            if done == 1 and total > 1:
+                reporter.start(f"Solving {total:,} frequencies", total)
+            reporter.advance(1)
+
+        result = solve_deck(deck, progress)
+        for warning in result.warnings:
+            reporter.note(f"{deck}: {warning}")
+    if as_json:
+        print(json.dumps(result.as_json(), indent=1))
+    else:
+        show_table(HEADER, deck_rows(result, result.runs), 0)
+    if output is not None:
+        make_folder(output.parent)
+        say(f"Report: {write_deck_report(result, output)}")

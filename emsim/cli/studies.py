@@ -1,0 +1,175 @@
+"""run, init, check and report."""
+
+import re
+from pathlib import Path
+
+from emsim import resources, validate
+from emsim.cli.console import duration, say, show, show_table
+from emsim.cli.progress import Reporter
+from emsim.errors import InputError
+from emsim.formats.text import write_file
+from emsim.report.build import REPORT, write_report
+from emsim.report.page import megahertz, number
+from emsim.report.view import View, spread
+from emsim.run import run_study
+from emsim.solvers.dispatch import SOLVERS
+from emsim.study.folder import RunFolder
+from emsim.study.load import read_study
+from emsim.study.model import Case, Study
+from emsim.study.results import Results
+from emsim.study.runner import require_fit, weight
+from emsim.study.source import SPECIFICATIONS, shipped
+from emsim.units import format_bytes
+
+MOST_LINES = 20
+
+
+def open_study(name: str, solver: str | None, reporter: Reporter) -> Study:
+    """A file, a shipped study, or the study of a run folder; its warnings are said at once."""
+    if solver is not None:
+        validate.one_of("--solver", solver, SOLVERS)
+    if name not in shipped() and Path(name).is_dir():
+        study = RunFolder(name).study()
+        if solver is not None:
+            raise InputError("--solver cannot change the study stored in a folder; give the study file")
+    else:
+        study = read_study(name, solver)
+    if name in shipped() and Path(f"{name}.toml").is_file():
+        reporter.note(f"this is the shipped study {name}; for the file here, give {name}.toml")
+    for note in study.notes:
+        reporter.note(note)
+    found = [f"{key}: {finding.message}" for key in study.arrays for finding in study.plans[key].findings]
+    for message in found[:MOST_LINES] + [f"and {len(found) - MOST_LINES:,} more of the kind"] * (
+        len(found) > MOST_LINES
+    ):
+        reporter.note(message)
+    return study
+
+
+def output_folder(output: Path | None, name: str) -> Path:
+    return output or Path("runs") / name
+
+
+def name_cases(state: str, cases: list[tuple[Case, str]]) -> None:
+    for case, reason in cases[:MOST_LINES]:
+        say(f"{state}: {case}" + (f": {reason}" if reason else ""))
+    if len(cases) > MOST_LINES:
+        say(f"{state}: and {len(cases) - MOST_LINES:,} more")
+
+
+def show_summary(folder: Path, reported: bool) -> None:
+    """A line for each array and excitation, and a column for each frequency that the report shows."""
+    with Results(folder) as results:
+        view = View(results)
+        names = spread(view.featured, MOST_LINES)
+        frequencies = spread(sorted({f for name in names for f in view.shown(name)}), 4)
+        rows = []
+        for name in names:
+            excitations = view.plan(name).excitations
+            for excitation in excitations:
+                cells = []
+                for frequency in frequencies:
+                    m = (
+                        results.metrics(name, frequency, excitation)
+                        if frequency in results.frequencies(name)
+                        else None
+                    )
+                    parts = (
+                        [number(m["gain_dbi"]), number(m["sidelobe_db"]), number(m["taper_rms_coherent"], 3)]
+                        if m
+                        else []
+                    )
+                    cells.append(" ".join(f"{part:>5}" for part in parts[: 3 if view.tapered else 2]))
+                rows.append([name + f", {excitation}" * (len(excitations) > 1), *cells])
+        show("Gain (dBi), highest sidelobe (dB)" + (", coherent taper score:" if view.tapered else ":"))
+        show_table(["", *(f"{megahertz(f)} MHz" for f in frequencies)], rows)
+    say(f"Report: {folder / REPORT}" if reported else f"Results: {folder}")
+
+
+def run(
+    name: str,
+    output: Path | None,
+    jobs: int | None,
+    solver: str | None,
+    shard: str | None,
+    scheduler: str | None,
+    overwrite: bool,
+    report: bool,
+) -> int:
+    part = None
+    if shard is not None:
+        if not (match := re.fullmatch(r" *(\d{1,9}) */ *(\d{1,9}) *", shard)):
+            raise InputError(f"--shard {shard!r} is not I/N; write it like 0/4, counting from 0")
+        part = int(match[1]), int(match[2])
+    with Reporter() as reporter:
+        study = open_study(name, solver, reporter)
+        folder = output or (
+            Path(name) if name not in shipped() and Path(name).is_dir() else output_folder(None, study.name)
+        )
+        tally = run_study(
+            study,
+            folder,
+            jobs=jobs,
+            shard=part,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            report=report,
+            observer=reporter,
+        )
+    extra = f", and {tally.companions:,} more for the report's checks" * bool(tally.companions)
+    say(f"Solved {tally.solved:,} cases{extra}; reused {tally.reused:,}; {len(tally.failures):,} failed.")
+    if part is not None:
+        say(f"When all {part[1]} shards are done: emsim merge {folder}")
+    elif tally.solved + tally.reused:
+        show_summary(folder, report)
+    name_cases("failed", tally.failures)
+    return int(bool(tally.failures))
+
+
+def init(name: str, specification: bool) -> None:
+    specifications = shipped(SPECIFICATIONS)
+    known = specifications if specification else specifications | shipped()
+    if name not in known:
+        raise InputError(f"{name!r} is not shipped; choose one of: {', '.join(sorted(known))}")
+    target = Path(f"{name}.toml")
+    if target.exists():
+        raise InputError(
+            f"{target}: it exists already, and was left as it is; rename it, or work in another folder"
+        )
+    write_file(target, known[name].read_bytes())
+    say(
+        f"Wrote {target}. Edit it, then: emsim {'optimize' if known[name] == specifications.get(name) else 'run'} {target}"
+    )
+
+
+def check(name: str, solver: str | None) -> None:
+    with Reporter() as reporter:
+        study = open_study(name, solver, reporter)
+    groups: dict[str, list[Case]] = {}
+    for case in study.cases:
+        plan = case.plan
+        groups.setdefault(plan.of or case.name if plan.role == "array" else "(for the report)", []).append(
+            case
+        )
+    rows = []
+    for key, cases in groups.items():
+        array = max((case.plan.array for case in cases), key=lambda array: array.segment_count)
+        sizes = (len(array), array.port_count, array.segment_count, len(cases))
+        memory = max(case.cost.memory for case in cases) + resources.PROCESS_BYTES
+        rows.append(
+            [key, *(f"{size:,}" for size in sizes), duration(sum(map(weight, cases))), format_bytes(memory)]
+        )
+    show_table(["Array", "Elements", "Ports", "Segments", "Cases", "Core time", "Memory"], rows)
+    weights, cores = [weight(case) for case in study.cases], resources.cores()
+    show(
+        f"About {duration(max(*weights, sum(weights) / cores))} on {cores} cores, and the report after that. Memory is for each worker."
+    )
+    require_fit(study.cases)
+    say("The models can be solved.")
+
+
+def report(folder: Path, jobs: int | None) -> None:
+    with Results(folder) as results, RunFolder(results.path.parent).locked(), Reporter() as reporter:
+        write_file(results.path.with_name("summary.csv"), results.summary_csv())
+        path = write_report(results, jobs, reporter)
+    say(f"Report: {path}")

@@ -1,0 +1,298 @@
+"""From a deck's text to cards of numbers, however its fields were separated."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from emsim.errors import InputError
+from emsim.formats.deck.expressions import LENGTH_SUFFIXES, NAME, NUMBER, SUFFIXES, Symbols, is_number
+from emsim.formats.text import read_text
+
+MAX_CARDS = 50_000
+MAX_LINE = 4000
+MAX_EXPRESSION_TEXT = 1_000_000
+
+# The whole-number and real fields that emsim reads of each card; any further ones are ignored.
+GEOMETRY = {
+    "GW": (2, 7),
+    "GC": (2, 3),
+    "GA": (2, 4),
+    "GH": (2, 7),
+    "GM": (2, 7),
+    "GR": (2, 0),
+    "GX": (2, 0),
+    "GS": (2, 1),
+}
+CONTROL = {
+    "GE": (1, 0),
+    "EK": (1, 0),
+    "KH": (4, 1),
+    "FR": (4, 2),
+    "EX": (4, 2),
+    "LD": (4, 3),
+    "TL": (4, 6),
+    "NT": (4, 6),
+    "GN": (4, 6),
+    "Z0": (0, 1),
+    "ZO": (0, 1),
+}
+EXECUTE = ("XQ", "RP", "NE", "NH")
+OUTPUT_ONLY = ("PT", "PQ", "PL", "CP", "WG")
+UNREAD = (*EXECUTE, *OUTPUT_ONLY, "GD", "NX")
+_PATCH = "a surface patch, which emsim does not model; replace the surface with a wire grid"
+REFUSED = {
+    "SP": _PATCH,
+    "SM": _PATCH,
+    "SC": _PATCH,
+    "GF": "a stored Green's function, which emsim cannot read; put that structure's own cards here",
+    "CW": "NEC-4's catenary wire; replace it with GW cards",
+    "IS": "NEC-4's insulated wire; remove it, or load the wire with an equivalent LD 2 inductance",
+}
+
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?", re.IGNORECASE)
+_FUSED = re.compile(rf"[-+]?{NUMBER}", re.IGNORECASE)
+_ASSIGNMENT = re.compile(rf"(?<![\w.])({NAME}) *=")
+_PHYSICAL = re.compile(rf"#\d|[\d.)] ?({'|'.join(LENGTH_SUFFIXES)})\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Card:
+    name: str
+    line: int
+    whole: tuple[int, ...] = ()
+    reals: tuple[float, ...] = ()
+    percent: dict[int, float] = field(default_factory=dict)  # whole-number fields given as "50%"
+    gauges: tuple[int, ...] = ()  # real fields given as a bare wire gauge
+
+    def at(self, message: str) -> str:
+        return f"line {self.line}, {self.name} card: {message}"
+
+
+class CardError(InputError):
+    """A fault whose message already names its line."""
+
+
+@dataclass
+class Cards:
+    cards: list[Card] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    physical_line: int = 0  # the first length given with a unit or as a gauge
+
+
+def _lines(text: str, comments: list[str]) -> Iterator[tuple[int, str, str]]:
+    """Line number, card name and the rest of each card up to EN."""
+    lines = text.split("\n")
+    preamble = next(
+        (n for n, line in enumerate(lines) if line.strip()[:2].upper() in ("CE", "SY", *GEOMETRY)), 0
+    )
+    if lines[preamble].strip()[:2].upper() != "CE":
+        preamble = 0
+    for number, raw in enumerate(lines, 1):
+        line = raw.strip()
+        name = line[:2].upper()
+        if name in ("CM", "CE") or number <= preamble:
+            comments.append(line[2:].strip() if name in ("CM", "CE") else line)
+        elif name == "EN":
+            return
+        elif line.strip(",;") and not line.startswith(("'", "!", "#", "*", ";", "//", "’", "‘")):
+            if len(line) > MAX_LINE:
+                raise CardError(f"line {number}: longer than the limit of {MAX_LINE} characters")
+            yield number, name, re.split(r"['!’‘]|\s#(?!\d)|//", line[2:], maxsplit=1)[0].rstrip()
+
+
+def _comma_use(name: str, rest: str) -> str:
+    """ "none", "separator", "decimal", or "either" where the card reads sensibly both ways."""
+    if "," not in rest:
+        return "none"
+    whole, reals = (GEOMETRY | CONTROL)[name]
+    tokens = [token for token in re.split(r"[\s;]+", rest) if token]
+    if "." in rest or any(
+        "," in t and (i < whole or not _DECIMAL_COMMA.fullmatch(t)) for i, t in enumerate(tokens)
+    ):
+        return "separator"
+    full = 9 if name in GEOMETRY else 10
+    if len(tokens) + rest.count(",") > full or (len(tokens) >= whole + reals and name in GEOMETRY):
+        return "decimal"
+    return "either"
+
+
+def _fixed_columns(name: str, rest: str) -> list[str] | None:
+    """The fields of a card in NEC-2's columns, where blanks are zeros and numbers may run together."""
+    edges = [0, 3, 8, *range(18, 79, 10)] if name in GEOMETRY else [0, 3, 8, 13, *range(18, 79, 10)]
+    if len(rest) > 78 or re.search(r"[\t,;]", rest):
+        return None
+    cells = [rest[a:b] for a, b in zip(edges, edges[1:], strict=False) if a < len(rest)]
+    whole = 2 if name in GEOMETRY else 4
+    for index, cell in enumerate(cells):
+        width = edges[index + 1] - edges[index]
+        if cell.strip() and not (
+            re.fullmatch(r" *-?\d+", cell.ljust(width)) if index < whole else is_number(cell.strip())
+        ):
+            return None
+    for match in re.finditer(r"\S+", rest):  # a good number across a boundary shows free format
+        if is_number(match[0]) and any(match.start() < edge < match.end() for edge in edges):
+            return None
+    return [cell.strip() or "0" for cell in cells]
+
+
+def _free_fields(rest: str, whole: int, symbols: Symbols) -> tuple[list[str], bool]:
+    """Split at commas and blanks, keeping an expression or a number and its unit together.
+
+    Also tells whether two commas enclosed an empty field.
+    """
+    fields: list[str] = []
+    after_comma, empty, depth = False, False, 0
+    for token in re.findall(r"[,;]|[^\s,;]+", rest.rstrip(",; \t")):
+        if depth > 0:
+            fields[-1] += " " + token
+        elif token in (",", ";"):
+            if after_comma:
+                fields.append("0")
+                empty = True
+            after_comma = True
+            continue
+        elif (
+            fields
+            and not after_comma
+            and (
+                fields[-1][-1] in "+-*/^"
+                or token[0] in "*/^%"
+                or token in ("+", "-")
+                or (len(fields) > whole and token.lower() in SUFFIXES and token not in symbols)
+            )
+        ):
+            fields[-1] += " " + token
+        else:
+            fields.append(token)
+        after_comma, depth = False, depth + token.count("(") - token.count(")")
+    return fields, empty
+
+
+def _unfused(fields: list[str], needed: int) -> list[str]:
+    """Part numbers such as 1.0E+00-2.0E+00, on a card that is short of fields without that."""
+    parted = []
+    for text in fields:
+        pieces = _FUSED.findall(text)
+        together = (
+            "".join(pieces) == text and all("." in p for p in pieces) and all(p[0] == "-" for p in pieces[1:])
+        )
+        parted += pieces if together else [text]
+    return parted if len(fields) < len(parted) <= needed else fields
+
+
+class _Reader:
+    def __init__(self, text: str) -> None:
+        self.result = Cards()
+        self.symbols = Symbols()
+        self.lines = list(_lines(text, self.result.comments))
+        if len(self.lines) > MAX_CARDS:
+            raise CardError(f"line {self.lines[MAX_CARDS][0]}: more than the limit of {MAX_CARDS:,} cards")
+        read = [(name, rest) for _, name, rest in self.lines if name in GEOMETRY or name in CONTROL]
+        self.comma_uses = {_comma_use(name, rest) for name, rest in read}
+        self.has_points = any("." in rest for _, rest in read)
+        self.has_symbols = any(name == "SY" for _, name, _ in self.lines)
+        self.expression_text = 0
+
+    def read(self) -> Cards:
+        for line, name, rest in self.lines:
+            try:
+                if name in GEOMETRY or name in CONTROL:
+                    self.result.cards.append(self._card(line, name, rest))
+                elif name == "SY":
+                    self._define(line, rest)
+                elif name in UNREAD:
+                    self.result.cards.append(Card(name, line))
+                    if name == "NX":
+                        break
+                elif name in REFUSED:
+                    raise InputError(f"this is {REFUSED[name]}")
+                else:
+                    raise CardError(
+                        f"line {line}: {(name + rest)[:30]!r} is no NEC-2 card; start a comment with CM or an apostrophe"
+                    )
+            except CardError:
+                raise
+            except InputError as error:
+                raise CardError(Card(name, line).at(str(error))) from None
+        return self.result
+
+    def _note_expression(self, line: int, text: str) -> None:
+        self.expression_text += len(text)
+        if self.expression_text > MAX_EXPRESSION_TEXT:
+            raise InputError(
+                f"the deck's expressions pass the limit of {MAX_EXPRESSION_TEXT:,} characters in all"
+            )
+        if not self.result.physical_line and "/" not in text and _PHYSICAL.search(text):
+            self.result.physical_line = line
+
+    def _define(self, line: int, rest: str) -> None:
+        before, *parts = _ASSIGNMENT.split(rest.replace("\t", " "))
+        if before.strip(" ,") or not parts:
+            raise InputError("write each symbol as name=value")
+        for name, expression in zip(parts[::2], parts[1::2], strict=True):
+            text = expression.strip(" ,;")
+            if not re.search(r"\b(mod|min|max) *\(", text, re.IGNORECASE):
+                text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+            self._note_expression(line, text)
+            self.symbols.define(name, text)
+
+    def _fields(self, line: int, name: str, rest: str) -> list[str]:
+        whole, reals = (GEOMETRY | CONTROL)[name]
+        use = _comma_use(name, rest)
+        if use == "either" and "decimal" not in self.comma_uses and self.has_points:
+            if "separator" not in self.comma_uses and not re.search(r",0+\s*$", rest):
+                raise InputError(
+                    "a comma here may mark decimals or part two fields; use a decimal point or a blank"
+                )
+        elif use in ("either", "decimal") and (
+            "decimal" in self.comma_uses or "separator" not in self.comma_uses
+        ):
+            rest = rest.replace(",", ".")
+        fields, empty = _free_fields(rest, whole, self.symbols)
+        if empty:
+            self.result.warnings.append(
+                Card(name, line).at("an empty field between two commas was read as 0")
+            )
+        full = 9 if name in GEOMETRY else 10
+        if len(fields) < full:
+            fields = _fixed_columns(name, rest) or (fields if self.has_symbols else _unfused(fields, full))
+        elif len(fields) > full and len(tabbed := [x.strip() for x in rest.split("\t") if x.strip()]) == full:
+            fields = tabbed
+        if (
+            name == "GW"
+            and len(fields) > full
+            and is_number(fields[full])
+            and self.symbols.evaluate(fields[full])
+        ):
+            self.result.warnings.append(
+                Card(name, line).at("numbers after the radius were ignored; check the fields")
+            )
+        return (fields + ["0"] * full)[: whole + reals]
+
+    def _card(self, line: int, name: str, rest: str) -> Card:
+        count = (GEOMETRY | CONTROL)[name][0]
+        fields = self._fields(line, name, rest)
+        percent, values = {}, []
+        for index, text in enumerate(fields):
+            if text.endswith("%") and (name, index) in _POSITIONS:
+                percent[index], text = self.symbols.evaluate(text[:-1]), "0"
+            if not is_number(text):
+                self._note_expression(line, text if name in GEOMETRY else "/" + text)
+            values.append(self.symbols.evaluate(text))
+            if index < count and is_number(text) and not values[-1].is_integer():
+                raise InputError(
+                    f"field {index + 1} must be a whole number, not {text}; is a field missing before it?"
+                )
+        gauges = tuple(i for i, text in enumerate(fields[count:]) if re.fullmatch(r"#\d+", text))
+        return Card(
+            name, line, tuple(round(x) for x in values[:count]), tuple(values[count:]), percent, gauges
+        )
+
+
+_POSITIONS = {("EX", 2), ("LD", 2), ("LD", 3), ("TL", 1), ("TL", 3), ("NT", 1), ("NT", 3)}
+
+
+def read_cards(path: Path) -> Cards:
+    return _Reader(read_text(path)).read()

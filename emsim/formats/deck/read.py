@@ -1,0 +1,327 @@
+"""A deck's control cards followed through, giving the runs that it asks for."""
+
+import itertools
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from emsim.errors import InputError
+from emsim.formats.deck.cards import EXECUTE, GEOMETRY, OUTPUT_ONLY, Card, CardError, Cards, read_cards
+from emsim.formats.deck.structure import Structure, build_structure
+from emsim.geometry.element import LOAD_KINDS, Element, Gap, Line, Load, Network, Port
+from emsim.solvers.driven import Setup, Source
+from emsim.solvers.pynec import NecGround
+
+MAX_FREQUENCIES = 10_000
+MAX_LOADS = 200_000
+MAX_RUNS = 1000
+DEFAULT_FREQUENCY = 299.8e6
+
+_SOURCES = {
+    1: "a plane wave",
+    2: "a plane wave",
+    3: "a plane wave",
+    4: "a current element in space",
+}
+_LOADS = {
+    6: "type 6 is 4nec2's trap; write it as LD 1 with R = Q x 2 pi f L",
+    7: "type 7 is 4nec2's insulation; write it as an LD 2 inductance, or remove it",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    setup: Setup
+    frequencies: tuple[float, ...]
+    ground_line: int
+
+
+@dataclass(frozen=True, eq=False)
+class Deck:
+    path: Path
+    comments: tuple[str, ...]
+    runs: tuple[Run, ...]
+    warnings: tuple[str, ...]
+    reference_impedance: float
+
+
+@dataclass
+class _Program:
+    """The state that control cards change. It has a method for each of them."""
+
+    structure: Structure
+    name: str
+    warnings: list[str]
+    runs: list[Run] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)
+    sources: dict[Gap, Source] = field(default_factory=dict)
+    loads: list[Load] = field(default_factory=list)
+    links: list[Line | Network] = field(default_factory=list)
+    frequencies: tuple[float, ...] = ()
+    ground: Card | None = None
+    end: Card | None = None
+    extended_kernel: bool = False
+    interaction_range: float = 1.0
+    impedance: float = 50.0
+    refused: str = ""  # why the present excitation cannot be solved
+    open_groups: set[str] = field(default_factory=set)  # card groups begun since the last run
+    changed: bool = False
+
+    def follow(self, cards: list[Card]) -> None:
+        last = {name: max((c.line for c in cards if c.name == name), default=0) for name in ("FR", "EX")}
+        previous = ""
+        for card in cards:
+            group = "TL" if card.name == "NT" else card.name
+            try:
+                if card.name in GEOMETRY:
+                    raise InputError("geometry must come before GE and the other control cards; move it up")
+                if card.name in EXECUTE:
+                    # Some editors save RP above FR or EX, and NEC-2 holds NE and NH back during a sweep.
+                    early = (not self.frequencies and last["FR"] > card.line) or not (
+                        self.sources or self.refused
+                    )
+                    if not early and not (card.name in ("NE", "NH") and len(self.frequencies) > 1):
+                        self._run()
+                elif card.name not in OUTPUT_ONLY:
+                    if group in ("EX", "LD", "TL"):
+                        self._join_group(card, group, previous)
+                    getattr(self, card.name.lower().replace("zo", "z0"))(card)
+                    self.changed |= card.name not in ("GD", "NX", "Z0", "ZO")
+            except CardError:
+                raise
+            except InputError as error:
+                raise CardError(card.at(str(error))) from None
+            previous = group
+        self._run()
+
+    def _join_group(self, card: Card, group: str, previous: str) -> None:
+        if group not in self.open_groups:  # after a run, new cards replace the old ones
+            self.open_groups.add(group)
+            {"EX": self.sources, "LD": self.loads, "TL": self.links}[group].clear()  # type: ignore[attr-defined]
+            self.refused = "" if group == "EX" else self.refused
+        elif previous != group:
+            self.warnings.append(
+                card.at(
+                    "other cards part it from the earlier ones of its kind, which NEC-2 would drop; all are kept"
+                )
+            )
+
+    def _run(self) -> None:
+        if not self.changed:
+            return
+        self.changed = False
+        self.open_groups.clear()
+        if self.refused:
+            self.refusals.append(self.refused)
+            return
+        if not self.frequencies:
+            self.warnings.append("there is no FR card, so the frequency is NEC-2's default of 299.8 MHz")
+        frequencies = self.frequencies or (DEFAULT_FREQUENCY,)
+        if (
+            len(self.runs) == MAX_RUNS
+            or len(frequencies) + sum(len(r.frequencies) for r in self.runs) > MAX_FREQUENCIES
+        ):
+            raise InputError(
+                f"the deck passes the limit of {MAX_RUNS:,} runs or {MAX_FREQUENCIES:,} frequencies in all"
+            )
+        sources = tuple(self.sources.values())
+        if sources and not any(source.value for source in sources):
+            self.warnings.append("every source is 0, so each was taken as 1, as in NEC-2")
+            sources = tuple(replace(source, value=1) for source in sources)
+        elif not all(source.value for source in sources):
+            self.warnings.append("a source of 0 was kept at 0, where NEC-2 would make it 1 V")
+        element = Element(
+            self.structure.wires,
+            tuple(Port(gap, source.value) for gap, source in zip(self.sources, sources, strict=True)),
+            tuple(link for link in self.links if isinstance(link, Line)),
+            tuple(link for link in self.links if isinstance(link, Network)),
+            self._symmetric_loads(),
+            self.extended_kernel,
+            self.name,
+        )
+        setup = Setup(element, sources, self._ground(), self.interaction_range)
+        self.runs.append(Run(setup, frequencies, self.ground.line if self.ground else 0))
+
+    def _symmetric_loads(self) -> tuple[Load, ...]:
+        """Where GX or GR comes last, NEC-2 gives every section the loads of the first, and no others."""
+        cell, count = self.structure.cell, len(self.structure.wires)
+        if not cell or (self.structure.tilted and self.end is not None and self.end.whole[0]):
+            return tuple(self.loads)
+        first = [load for load in self.loads if load.wire < cell]
+        if len(first) * count // cell > MAX_LOADS:
+            raise InputError(f"the loads on single wires pass the limit of {MAX_LOADS:,}")
+        loads = tuple(
+            replace(load, wire=load.wire + start) for start in range(0, count, cell) for load in first
+        )
+        if set(loads) != set(self.loads):
+            self.warnings.append(
+                "the loads are not symmetric, but the last GX or GR card makes NEC-2 give every section those of "
+                "the first section and no others, as was done here; to load the sections differently, write the "
+                "copies as GW or GM cards"
+            )
+        return loads
+
+    def _ground(self) -> NecGround | None:
+        connected = self.end is not None and self.end.whole[0] > 0
+        if self.ground is not None and self.ground.whole[0] >= 0:
+            return NecGround(self.ground.whole[0], self.ground.whole[1], self.ground.reals, connected)
+        if self.end is not None and self.end.whole[0] and self.ground is None:
+            self.warnings.append(
+                self.end.at("it announces a ground, but with no GN card there is none; add GN 1")
+            )
+        return None
+
+    def ge(self, card: Card) -> None:
+        self.end = card
+
+    def ek(self, card: Card) -> None:
+        self.extended_kernel = card.whole[0] != -1
+
+    def kh(self, card: Card) -> None:
+        if card.reals[0] <= 0:
+            raise InputError("its fifth field, the range in wavelengths, must be above zero")
+        self.interaction_range = card.reals[0]
+
+    def z0(self, card: Card) -> None:
+        self.impedance = card.reals[0] if card.reals[0] > 0 else self.impedance
+
+    def gd(self, card: Card) -> None:
+        self.warnings.append(
+            card.at("the second ground medium is left out of the gain; impedances do not depend on it")
+        )
+
+    def nx(self, card: Card) -> None:
+        self.warnings.append(
+            card.at("only the first structure is solved; save each further one as its own deck")
+        )
+
+    def gn(self, card: Card) -> None:
+        model, radials = card.whole[:2]
+        if model not in (-1, 0, 1, 2):
+            raise InputError(
+                f"ground type {model} is not NEC-2's; use 2 (Sommerfeld), 1 (perfect), 0, or -1 (none)"
+            )
+        if model in (0, 2):
+            if card.reals[0] < 1:
+                raise InputError("its fifth field, the relative permittivity, must be 1 or more")
+            if radials and (model == 2 or not 0 < radials < 10**6 or min(card.reals[2:4]) <= 0):
+                raise InputError(
+                    "a radial screen needs GN 0, a screen radius and a wire radius; or give 0 radials"
+                )
+            if not radials and any(card.reals[2:]):
+                self.gd(card)
+        self.ground = card if model != 1 else replace(card, whole=(1, 0), reals=(0.0,) * 6)
+
+    def fr(self, card: Card) -> None:
+        (mode, count, *_), (start, step) = card.whole, card.reals
+        if not 0 <= count <= MAX_FREQUENCIES:
+            raise InputError(f"{count:,} frequencies are outside the limit of 1 to {MAX_FREQUENCIES:,}")
+        steps = np.arange(max(count, 1))
+        with np.errstate(all="ignore"):
+            megahertz = start * step**steps if mode == 1 else start + step * steps
+        if not ((megahertz > 1e-9) & (megahertz < 1e9)).all():
+            raise InputError(
+                "frequencies must be above zero and in MHz; the fifth field is the first of them"
+            )
+        self.frequencies = tuple(dict.fromkeys(float(f"{value * 1e6:.13g}") for value in megahertz))
+
+    def ex(self, card: Card) -> None:
+        kind = card.whole[0]
+        if kind in _SOURCES:
+            self.refused = card.at(
+                f"type {kind} is {_SOURCES[kind]}, which emsim does not solve; drive the antenna with EX 0, "
+                "whose pattern is its receiving pattern too"
+            )
+            return
+        if kind not in (0, 5, 6):
+            raise InputError(f"type {kind} is no source that emsim knows; use 0 (voltage) or 6 (current)")
+        if kind == 5:
+            self.warnings.append(
+                card.at("the slope-discontinuity source was solved as type 0, so its impedance may differ")
+            )
+        gap = self.structure.gap(card, 1)
+        if gap in self.sources:
+            self.warnings.append(card.at("it replaces an earlier source on the same segment"))
+        self.sources[gap] = Source(
+            card.whole[1], self.structure.number(card, 1, 2), complex(*card.reals), kind == 6
+        )
+
+    def ld(self, card: Card) -> None:
+        kind, tag = card.whole[:2]
+        if kind == -1:
+            self.loads.clear()
+            return
+        if not 0 <= kind < len(LOAD_KINDS):
+            raise InputError(_LOADS.get(kind, f"type {kind} is not NEC-2's; use 0 to 5"))
+        segments = self.structure.segments(tag)
+        first, last = (self.structure.number(card, 1, index) for index in (2, 3))
+        if first:
+            self.structure.gap(card, 1)
+            if 0 != last < first:
+                raise InputError(f"the last segment, {last}, comes before the first, {first}")
+            segments = segments[first - 1 : last or first]
+        values = card.reals
+        if kind == 5:
+            if values[1] not in (0, 1):
+                self.warnings.append(
+                    card.at("NEC-2 has no magnetic wire, so the permeability was taken as 1")
+                )
+            values = values[:1]
+        for wire, gaps in itertools.groupby(segments, key=lambda gap: gap[0]):
+            run = list(gaps)
+            self.loads.append(Load(wire, run[0][1], run[-1][1], LOAD_KINDS[kind], values))
+        if len(self.loads) > MAX_LOADS:
+            raise InputError(f"the loads on single wires pass the limit of {MAX_LOADS:,}")
+
+    def nt(self, card: Card) -> None:
+        if card.whole[1] == -1:
+            self.links.clear()
+            return
+        ends = self.structure.gap(card, 0), self.structure.gap(card, 2)
+        first, second, third = (complex(*card.reals[index : index + 2]) for index in (0, 2, 4))
+        if card.name == "NT":
+            self.links.append(Network(*ends, first, second, third))
+        else:
+            length = first.imag if first.imag > 0 else None
+            self.links.append(Line(*ends, abs(first.real), first.real < 0, length, second, third))
+
+    tl = nt
+
+
+def _interpret(path: Path, read: Cards) -> Deck:
+    warnings = read.warnings
+    count = next((i for i, card in enumerate(read.cards) if card.name not in GEOMETRY), len(read.cards))
+    geometry, control = read.cards[:count], read.cards[count:]
+    # Control cards above the first wire are harmless; carry them past the geometry.
+    if not geometry:
+        stop = next((i for i, card in enumerate(control) if card.name == "GE"), len(control))
+        geometry = [card for card in control[:stop] if card.name in GEOMETRY]
+        control = [card for card in control[:stop] if card.name not in GEOMETRY] + control[stop:]
+    structure = build_structure(geometry, warnings)
+    scales = [card for card in geometry if card.name == "GS" and card.reals[0] != 1]
+    if scales and 0 < read.physical_line < scales[-1].line:
+        warnings.append(
+            scales[-1].at(
+                f"it is ambiguous whether it scales the wire gauge or unit on line {read.physical_line}. A bare gauge "
+                "kept its true size, and all else was scaled; write plain numbers to be sure"
+            )
+        )
+    program = _Program(structure, path.name, warnings, changed=True)
+    program.follow(control)
+    if program.refusals and not program.runs:
+        raise CardError(program.refusals[0])
+    warnings += [f"{refusal}. That run was left out" for refusal in program.refusals]
+    comments = tuple(filter(None, read.comments))
+    return Deck(path, comments, tuple(program.runs), tuple(dict.fromkeys(warnings)), program.impedance)
+
+
+def read_deck(path: str | Path) -> Deck:
+    """Read a NEC-2 or 4nec2 deck. Whatever cannot be honoured raises InputError or is in `warnings`."""
+    path = Path(path)
+    try:
+        return _interpret(path, read_cards(path))
+    except InputError as error:
+        text = str(error)
+        joint = ", " if text.startswith("line ") else ": "
+        raise InputError(text if text.startswith(f"{path}:") else f"{path}{joint}{text}") from None

@@ -1,0 +1,267 @@
+"""A deck's geometry cards carried out, giving straight wires with their tags."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from emsim.constants import Floats, Indices
+from emsim.errors import InputError
+from emsim.formats.deck.cards import Card, CardError
+from emsim.geometry.array import rotation_matrices
+from emsim.geometry.element import MAX_SEGMENTS, Element, Gap, Wire
+
+MAX_TRANSFORMS = 1000
+
+# A wire is one row: its two ends, and then these.
+RADIUS, SEGMENTS, TAG, LINE, GAUGE = range(6, 11)
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    wires: tuple[Wire, ...]
+    tags: Indices  # of each wire
+    cell: int  # wires in the section that a last GX or GR repeats; 0 if NEC-2 sees no symmetry
+    tilted: bool  # that symmetry no longer suits a ground
+
+    @cached_property
+    def _places(self) -> tuple[Indices, Indices]:
+        """Each segment's wire, and its place on that wire."""
+        counts = np.array([wire.segments for wire in self.wires])
+        owner = np.repeat(np.arange(len(counts)), counts)
+        return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+    @cached_property
+    def _tagged(self) -> dict[int, list[Gap]]:
+        found: dict[int, list[Gap]] = {0: list(zip(*(part.tolist() for part in self._places), strict=True))}
+        for gap in found[0]:
+            if tag := int(self.tags[gap[0]]):
+                found.setdefault(tag, []).append(gap)
+        return found
+
+    def segments(self, tag: int) -> list[Gap]:
+        """The segments that a card counts through: those of `tag`, or for tag 0 all."""
+        if tag not in self._tagged:
+            raise InputError(f"no wire has tag {tag}; correct the tag")
+        return self._tagged[tag]
+
+    def number(self, card: Card, tag_field: int, segment_field: int) -> int:
+        """The segment number that a card gives, with a percentage resolved."""
+        if segment_field not in card.percent:
+            return card.whole[segment_field]
+        if not 0 <= (percent := card.percent[segment_field]) <= 100:
+            raise InputError(f"{percent:g}% is not on the wire; give 0 to 100%")
+        return max(1, math.ceil(round(percent / 100 * len(self.segments(card.whole[tag_field])), 9)))
+
+    def gap(self, card: Card, tag_field: int) -> Gap:
+        tag, number = card.whole[tag_field], self.number(card, tag_field, tag_field + 1)
+        segments = self.segments(tag)
+        if not 1 <= number <= len(segments):
+            owner = f"tag {tag}" if tag else "the structure"
+            raise InputError(
+                f"there is no segment {number}: {owner} has {len(segments)}; choose 1 to {len(segments)}"
+            )
+        return segments[number - 1]
+
+
+class _Builder:
+    """Has a method for each geometry card."""
+
+    def __init__(self, left_helix_on_y: bool) -> None:
+        self.left_helix_on_y = left_helix_on_y
+        self.warnings: list[str] = []
+        self._parts = [np.empty((0, 11))]
+        self._segments = self._transforms = self.cell = 0
+        self.tilted = False
+
+    def build(self, cards: Sequence[Card]) -> Floats:
+        for index, card in enumerate(cards):
+            try:
+                if card.name == "GW" and not card.reals[6]:
+                    self._taper(card, cards[index + 1] if index + 1 < len(cards) else card)
+                elif card.name != "GC":
+                    getattr(self, card.name.lower())(card)
+                elif not index or cards[index - 1].name != "GW" or cards[index - 1].reals[6]:
+                    raise InputError("it must follow a GW card whose radius is 0")
+            except InputError as error:
+                raise CardError(card.at(str(error))) from None
+        return np.concatenate(self._parts)
+
+    def _reserve(self, segments: int) -> None:
+        self._segments += segments
+        if self._segments > MAX_SEGMENTS:
+            raise InputError(
+                f"this makes {self._segments:,} segments, past the limit of {MAX_SEGMENTS:,}; "
+                "for copies of one antenna, make it the element of an array"
+            )
+
+    def _steps(self, card: Card) -> Floats:
+        """0, 1, ... up to the card's segment count."""
+        if card.whole[1] < 1:
+            raise InputError(f"a wire needs one segment or more, not {card.whole[1]}")
+        self._reserve(card.whole[1])
+        return np.arange(card.whole[1] + 1.0)
+
+    def _add(
+        self, card: Card, points: Floats, radius: Floats | float, gauge: bool, segments: int = 1
+    ) -> None:
+        if not np.min(radius) > 0:
+            raise InputError("the wire's radius must be above zero")
+        rows = np.empty((len(points) - 1, 11))
+        rows[:, :3], rows[:, 3:6], rows[:, RADIUS] = points[:-1], points[1:], radius
+        rows[:, SEGMENTS:] = segments, card.whole[0], card.line, gauge
+        self.cell = 0
+        self._parts.append(rows)
+
+    def _so_far(self) -> Floats:
+        self._transforms += 1
+        if self._transforms > MAX_TRANSFORMS:
+            raise InputError(f"more than the limit of {MAX_TRANSFORMS:,} GM, GR, GX and GS cards")
+        self._parts = [np.concatenate(self._parts)]
+        return self._parts[0]
+
+    def gw(self, card: Card) -> None:
+        self._steps(card)
+        self._add(card, np.reshape(card.reals[:6], (2, 3)), card.reals[6], 6 in card.gauges, card.whole[1])
+
+    def _taper(self, card: Card, taper: Card) -> None:
+        if taper.name != "GC":
+            raise InputError(
+                "the radius is 0 or missing, and no GC card follows; give 9 fields, the last the radius"
+            )
+        ratio, first, last = taper.reals
+        if min(taper.reals) <= 0:
+            raise InputError(
+                f"the GC card on line {taper.line} needs a length ratio and two radii above zero"
+            )
+        steps = self._steps(card)[:-1]
+        lengths = np.exp((steps - (steps[-1] if ratio > 1 else 0)) * np.log(ratio))
+        start, end = np.reshape(card.reals[:6], (2, 3))
+        points = start + np.outer(np.r_[0, np.cumsum(lengths)] / lengths.sum(), end - start)
+        self._add(card, points, np.geomspace(first, last, len(steps)), 1 in taper.gauges)
+
+    def ga(self, card: Card) -> None:
+        size, start, stop, radius = card.reals
+        if abs(stop - start) > 360.00001:
+            raise InputError("the arc spans more than 360 degrees")
+        angle = np.radians(start + (stop - start) * self._steps(card) / card.whole[1])
+        self._add(
+            card, size * np.column_stack([np.cos(angle), 0 * angle, np.sin(angle)]), radius, 3 in card.gauges
+        )
+
+    def gh(self, card: Card) -> None:
+        pitch, length, a1, b1, a2, b2, radius = card.reals
+        if not pitch or not length:
+            raise InputError("a helix needs a turn spacing and a length; write a flat spiral as GW cards")
+        along = self._steps(card) / card.whole[1]
+        a = a1 + (a2 - a1) * along
+        b = np.full_like(a, b1 or a1) if a1 == a2 else b1 + ((b2 or a2) - b1) * along
+        angle = 2 * np.pi * abs(length) * along / pitch
+        x, y = a * np.cos(angle), b * np.sin(angle)
+        if length < 0:
+            x, y = (y, x) if self.left_helix_on_y else (x, -y)
+        self._add(card, np.column_stack([x, y, abs(length) * along]), radius, 6 in card.gauges)
+
+    def _copies(self, rows: Floats, count: int, turn: Floats, shift: Floats, tag_step: int) -> None:
+        self._reserve(count * int(rows[:, SEGMENTS].sum()))
+        for _ in range(count if len(rows) else 0):
+            rows = rows.copy()
+            _move(rows, turn, shift, tag_step)
+            self._parts.append(rows)
+
+    def gm(self, card: Card) -> None:
+        tag_step, count = card.whole
+        rows, first_tag = self._so_far(), round(card.reals[6])
+        if first_tag != card.reals[6]:
+            raise InputError(
+                f"{card.reals[6]:g} is not a tag; NEC-2 moves all wires from one tag on, so reorder them"
+            )
+        if count < 0:
+            raise InputError("the number of copies cannot be negative")
+        if first_tag:
+            if not (rows[:, TAG] == first_tag).any():
+                raise InputError(f"no wire so far has tag {first_tag}; correct the last field")
+            rows = rows[np.argmax(rows[:, TAG] == first_tag) :]
+        turn, shift = rotation_matrices(np.array(card.reals[:3])), np.array(card.reals[3:6])
+        self.tilted |= any(card.reals[:2])
+        if count or len(rows) < len(self._parts[0]):
+            self.cell = 0
+        if count:
+            self._copies(rows, count, turn, shift, tag_step)
+        else:
+            _move(rows, turn, shift, tag_step)
+
+    def gr(self, card: Card) -> None:
+        tag_step, count = card.whole
+        if count < 1:
+            raise InputError("the structure must occur at least once")
+        self.cell, self.tilted = len(self._so_far()), False
+        self._copies(
+            self._parts[0], count - 1, rotation_matrices(np.array([0, 0, 360 / count])), np.zeros(3), tag_step
+        )
+
+    def gx(self, card: Card) -> None:
+        tag_step, planes = card.whole
+        if not 0 <= planes <= 999:
+            raise InputError("give the planes as three digits, such as 110")
+        self.cell, self.tilted = sum(map(len, self._parts)), False
+        for axis in (2, 1, 0):
+            if f"{planes:03}"[axis] != "0":
+                self._copies(self._so_far(), 1, np.diag(1 - 2 * np.eye(3)[axis]), np.zeros(3), tag_step)
+                tag_step *= 2
+
+    def gs(self, card: Card) -> None:
+        if (factor := card.reals[0]) <= 0:
+            raise InputError("the scale, its third field, must be above zero")
+        if 0 < card.whole[0] <= card.whole[1]:
+            self.warnings.append(
+                card.at("every wire so far is scaled, as in NEC-2; xnec2c would scale only these tags")
+            )
+        rows = self._so_far()
+        rows[:, :6] *= factor
+        rows[rows[:, GAUGE] == 0, RADIUS] *= factor
+
+
+def _move(rows: Floats, turn: Floats, shift: Floats, tag_step: int) -> None:
+    rows[:, :6] = (rows[:, :6].reshape(-1, 3) @ turn.T + shift).reshape(-1, 6)
+    rows[rows[:, TAG] != 0, TAG] += tag_step
+
+
+def _structure(builder: _Builder, cards: Sequence[Card]) -> Structure:
+    rows = builder.build(cards)
+    if not len(rows):
+        raise CardError("it has no wires; is it a NEC deck?")
+    if not np.abs(rows[:, TAG]).max() < 2**31:
+        raise CardError(f"line {rows[np.abs(rows[:, TAG]).argmax(), LINE]:.0f}: the tag is too large")
+    wires = tuple(
+        Wire(
+            row[:3],
+            row[3:6],
+            row[RADIUS],
+            int(row[SEGMENTS]),
+            f"the wire of line {row[LINE]:.0f} (tag {row[TAG]:.0f})",
+        )
+        for row in rows.tolist()
+    )
+    return Structure(wires, rows[:, TAG].astype(int), builder.cell, builder.tilted)
+
+
+def build_structure(cards: Sequence[Card], warnings: list[str]) -> Structure:
+    """Programs disagree on where a left-handed helix starts, so the one that joins more wires is taken."""
+    left = next((card for card in cards if card.name == "GH" and card.reals[1] < 0), None)
+    builders = [_Builder(on_y) for on_y in ((False,) if left is None else (False, True))]
+    with np.errstate(all="ignore"):  # Wire refuses whatever overflowed
+        built = [_structure(builder, cards) for builder in builders]
+    warnings += builders[0].warnings
+    if left is None:
+        return built[0]
+    on_y = int(np.argmin([Element(structure.wires).segments.nodes.max() for structure in built]))
+    warnings.append(
+        left.at(
+            "a left-handed helix starts on +x in PyNEC and on +y in nec2c; it was started on "
+            f"+{'xy'[on_y]}, where it joins {'more' if on_y else 'at least as many'} wires"
+        )
+    )
+    return built[on_y]

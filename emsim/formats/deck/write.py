@@ -1,0 +1,56 @@
+"""A whole array as plain NEC-2 cards: every wire a GW, and one EX for each port."""
+
+from collections.abc import Sequence
+
+from emsim.formats.text import one_line
+from emsim.geometry.element import LOAD_KINDS, Gap
+from emsim.solvers.solution import Drive, Solution
+
+LEAST_VOLTS = 1e-15
+"""Stands for a port at 0 V, which NEC-2 would drive with 1 V."""
+
+
+def _card(name: str, whole: Sequence[int], reals: Sequence[float] = ()) -> str:
+    # Nine digits keep the longest card within the 132 characters that nec2c reads.
+    return " ".join([name, *map(str, whole), *(f"{0 if 0 < abs(x) < 1e-30 else x + 0.0:.9g}" for x in reals)])
+
+
+def _address(*gaps: Gap) -> list[int]:
+    return [number + 1 for gap in gaps for number in gap]
+
+
+def deck_text(solution: Solution, excitation: Drive = None, name: str = "array") -> str:
+    """Each EX holds its port's terminal voltage under the excitation, so any NEC-2 gives the same currents."""
+    array = solution.array
+    whole = array.as_nec()
+    lines = [
+        f"CM emsim array: {one_line(name, 60)}",
+        "CM One EX card for each port, in port order, in peak volts",
+    ]
+    if array.ground is not None and (array.ground.axis, array.ground.position) != ("z", 0):
+        axes = {"x": "y, z, x", "y": "z, x, y", "z": "x, y, z"}[array.ground.axis]
+        lines.append(f"CM x, y, z here are the study's {axes}, with its ground moved to z = 0")
+    lines.append("CE")
+    for tag, wire in enumerate(whole.wires, 1):
+        ends = [round(x, 12) for x in (*wire.start, *wire.end)]
+        lines.append(_card("GW", [tag, wire.segments], [*ends, wire.radius]))
+    lines.append(_card("GE", [int(array.ground is not None)]))
+    lines += ["EK 0"] * whole.extended_kernel + ["GN 1"] * (array.ground is not None)
+    for load in whole.loads:
+        lines.append(
+            _card(
+                "LD", [LOAD_KINDS.index(load.kind), load.wire + 1, load.first + 1, load.last + 1], load.values
+            )
+        )
+    for line in whole.lines:
+        shunts = [part for y in (line.shunt_start, line.shunt_end) for part in (y.real, y.imag)]
+        values = [-line.impedance if line.crossed else line.impedance, whole.line_length(line), *shunts]
+        lines.append(_card("TL", _address(line.start, line.end), values))
+    for network in whole.networks:
+        values = [part for y in (network.y11, network.y12, network.y22) for part in (y.real, y.imag)]
+        lines.append(_card("NT", _address(network.start, network.end), values))
+    lines.append(_card("FR", [0, 1, 0, 0], [solution.frequency / 1e6, 0]))
+    for port, volts in zip(whole.ports, solution.port_voltages(excitation), strict=True):
+        volts = volts if abs(volts) > LEAST_VOLTS else complex(LEAST_VOLTS)
+        lines.append(_card("EX", [0, *_address(port.gap), 0], [volts.real, volts.imag]))
+    return "\n".join([*lines, "XQ", "EN", ""])

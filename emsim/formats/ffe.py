@@ -1,0 +1,69 @@
+"""Feko far-field files (.ffe), format 4: one block for each frequency.
+
+Every block has nine lines before its numbers, and a blank line after them; the file's own two header
+lines count among the first block's. The format allows it, and pyuvdata's reader relies on it.
+"""
+
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emsim.constants import Floats
+from emsim.formats.text import one_line
+from emsim.solvers.solution import FarField, decibels, gain_dbi
+
+_COLUMNS = (
+    "Theta",
+    "Phi",
+    "Re(Etheta)",
+    "Im(Etheta)",
+    "Re(Ephi)",
+    "Im(Ephi)",
+    "Gain(Theta)",
+    "Gain(Phi)",
+    "Gain(Total)",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    frequency: float
+    field: FarField  # (phi, theta)
+    accepted_power: float
+    available_power: float
+
+
+def ffe_text(
+    theta: Floats, phi: Floats, blocks: Iterable[Block], request: str, comments: Sequence[str]
+) -> str:
+    out = io.StringIO()
+    notes = [
+        *(f"emsim: {one_line(comment)}" for comment in comments),
+        "Fields are r E in peak volts, with the phase counted from the origin.",
+        "The Gain columns are gain in dBi, against accepted power; they are not realised gain.",
+    ]
+    for index, block in enumerate(blocks):
+        lines = ["**", "**"] if index else ["##File Type: Far field", "##File Format: 4"]
+        lines += [
+            f"#Request Name: {request}",
+            f"#Frequency: {block.frequency:.10E}",
+            f"#No. of Theta Samples: {len(theta)}",
+            f"#No. of Phi Samples: {len(phi)}",
+            "#Result Type: Gain",
+            "#No. of Header Lines: 1",
+            "#" + "".join(f'"{name}"'.rjust(17) for name in _COLUMNS),
+        ]
+        out.write("\n".join(lines) + "\n")
+        field = np.column_stack([block.field.e_theta.ravel(), block.field.e_phi.ravel()])
+        gains = [gain_dbi(part, block.accepted_power) for part in (field[:, :1], field[:, 1:], field)]
+        angles = [axis.ravel() for axis in np.meshgrid(theta, phi)]
+        np.savetxt(out, np.column_stack([*angles, field.view(float), *gains]), fmt="%16.8E")
+        out.write("\n")
+        mismatch = float(decibels(block.accepted_power / block.available_power))
+        notes.append(
+            f"At {block.frequency:.10g} Hz, {block.available_power:.6g} W is available, "
+            f"and realised gain = gain {mismatch:+.4f} dB."
+        )
+    return out.getvalue() + "".join(f"** {note}\n" for note in notes)

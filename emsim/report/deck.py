@@ -1,0 +1,145 @@
+"""The report of a deck solved as it stands."""
+
+from pathlib import Path
+
+import numpy as np
+
+from emsim.formats.text import csv_text, make_folder, write_file
+from emsim.report.build import REPORT
+from emsim.report.models import elements_figure
+from emsim.report.page import Item, Notes, Plot, Section, Table, megahertz, number, write_page
+from emsim.report.style import Figure, against_frequency, legend, panels, polar_axes
+from emsim.report.view import spread
+from emsim.solvers.driven import Driven
+from emsim.study.decks import DeckResult
+
+HEADER = (
+    "MHz",
+    "Tag",
+    "Segment",
+    "R (ohm)",
+    "X (ohm)",
+    "VSWR",
+    "Gain (dBi)",
+    "Theta (deg)",
+    "Phi (deg)",
+    "Radiated / accepted",
+)
+_CSV_HEADER = (
+    "frequency_hz",
+    "tag",
+    "segment",
+    "resistance_ohm",
+    "reactance_ohm",
+    "vswr",
+    "gain_dbi",
+    "theta_deg",
+    "phi_deg",
+    "power_balance",
+)
+
+
+def _values(result: DeckResult, runs: list[Driven]) -> list[tuple[float, ...]]:
+    return [
+        (
+            run.frequency,
+            s.tag,
+            s.segment,
+            z.real,
+            z.imag,
+            result.vswr(z),
+            run.gain_dbi,
+            run.theta_deg,
+            run.phi_deg,
+            run.power_balance,
+        )
+        for run in runs
+        for s, z in zip(run.sources, run.impedances, strict=True)
+    ]
+
+
+def deck_rows(result: DeckResult, runs: list[Driven]) -> list[list[str]]:
+    digits = (0, 0, 3, 3, 2, 2, 0, 0, 3)
+    return [[megahertz(row[0]), *map(number, row[1:], digits)] for row in _values(result, runs)]
+
+
+def _band_figure(runs: list[Driven], vswr: list[list[float]], impedance: float) -> Figure:
+    figure, (resistance, reactance, match, gain) = panels(4, 2, 2.4)
+    frequencies = [run.frequency for run in runs]
+    for index, source in enumerate(runs[0].sources[:8]):
+        z = np.array([run.impedances[index] for run in runs])
+        against_frequency(
+            resistance, frequencies, z.real, label=f"tag {source.tag}, segment {source.segment}"
+        )
+        against_frequency(reactance, frequencies, z.imag)
+        against_frequency(match, frequencies, [row[index] for row in vswr])
+    against_frequency(gain, frequencies, [run.gain_dbi for run in runs], color="black")
+    titles = ("Resistance (ohm)", "Reactance (ohm)", f"VSWR on {impedance:g} ohm", "Peak gain (dBi)")
+    for panel, title in zip((resistance, reactance, match, gain), titles, strict=True):
+        panel.set_ylabel(title)
+    match.set_ylim(1, float(np.clip(match.get_ylim()[1], 1.1, max(10, 3 * min(1e6, np.min(vswr))))))
+    legend(figure)
+    return figure
+
+
+def _patterns_figure(runs: list[Driven]) -> Figure:
+    figure, axes = panels(2, 2, 3.8, subplot_kw={"projection": "polar"})
+    top = max(run.elevation_cut[1].max() for run in runs)
+    for run in runs:
+        label = f"{megahertz(run.frequency)} MHz: peak at θ {run.theta_deg:.0f}°, φ {run.phi_deg:.0f}°"
+        for panel, (angles, gain) in zip(axes, (run.elevation_cut, run.azimuth_cut), strict=True):
+            panel.plot(np.radians(angles), np.maximum(gain, top - 50), label=label)
+    polar_axes(axes[0], top, "Against θ through the peak, gain (dBi)", 40)
+    polar_axes(axes[1], top, "Against φ through the peak, gain (dBi)", 40)
+    axes[0].set(theta_zero_location="N", theta_direction=-1)
+    legend(figure, 3)
+    return figure
+
+
+def write_deck_report(result: DeckResult, target: Path) -> Path:
+    """`target` is a folder for report.html, or the page's own name."""
+    deck, start = result.deck, 0
+    path = target if target.suffix.lower() in (".html", ".htm") else target / REPORT
+    make_folder(path.parent)
+    model: list[Item] = [Notes(result.warnings)] if result.warnings else []
+    model += [
+        *deck.comments[:40],
+        Plot("wire model", "The wires as they were solved.", elements_figure, [deck.runs[0].setup.element]),
+    ]
+    sections = [Section("Model", model)]
+    for index, run in enumerate(deck.runs[:12], 1):
+        solved, start = result.runs[start : start + len(run.frequencies)], start + len(run.frequencies)
+        rows = deck_rows(result, spread(solved, 100))
+        caption = f"VSWR is against {deck.reference_impedance:g} ohm. Gain counts accepted power, and is that of the peak."
+        items: list[Item] = [Table(caption, HEADER, rows, 0, folded=len(rows) > 25)]
+        if len(solved) > 1:
+            ratios = [[result.vswr(z) for z in case.impedances] for case in solved]
+            items.append(
+                Plot(
+                    f"run {index} band",
+                    "Impedance, match and gain.",
+                    _band_figure,
+                    solved,
+                    ratios,
+                    deck.reference_impedance,
+                )
+            )
+        items.append(
+            Plot(f"run {index} patterns", "Patterns through the peak.", _patterns_figure, spread(solved, 3))
+        )
+        sections.append(Section(f"Run {index}" if len(deck.runs) > 1 else "Results", items))
+    write_page(
+        path,
+        deck.path.name,
+        "The deck solved as it stands. The CSV file beside this page has every result.",
+        sections,
+    )
+    table = path.with_name("summary.csv") if path.name == REPORT else path.with_suffix(".csv")
+    write_file(
+        table,
+        csv_text(
+            _CSV_HEADER,
+            ([x if np.isfinite(x) else None for x in row] for row in _values(result, result.runs)),
+        ),
+    )
+    return path

@@ -1,0 +1,66 @@
+"""Each element alone: match, gain, patterns and near field."""
+
+import numpy as np
+
+from emsim.analysis.scan import reflection_db
+from emsim.report.maps import map_figure
+from emsim.report.page import Item, Plot, Section, megahertz
+from emsim.report.style import GREY, Figure, against_frequency, legend, panels, polar_axes, short
+from emsim.report.view import View, spread
+
+
+def _match_figure(view: View, names: list[str]) -> Figure:
+    figure, (match, gain) = panels(2)
+    for name in names:
+        frequencies = view.results.frequencies(name)
+        worst = np.abs(np.diagonal(view.results.s(name), axis1=1, axis2=2)).max(axis=1)
+        against_frequency(match, frequencies, reflection_db(worst), label=short(name))
+        against_frequency(gain, frequencies, view.series(name, "gain_dbi"))
+    match.axhline(-10, color=GREY, linestyle="--", label="-10 dB")
+    match.set(ylabel="|S11| (dB)", ylim=(None, 0))
+    gain.set_ylabel("Gain (dBi)")
+    legend(figure)
+    return figure
+
+
+def _planes_figure(view: View, name: str) -> Figure:
+    frame = view.array(name).frame
+    upright = abs(frame.polarization @ frame.up)
+    titles = (
+        ("E-plane", "H-plane")
+        if upright > 0.99
+        else ("H-plane", "E-plane")
+        if upright < 0.1
+        else ("Elevation", "Azimuth")
+    )
+    figure, axes = panels(2, 2, 3.7, subplot_kw={"projection": "polar"})
+    evaluations = {f: view.results.evaluation(name, f) for f in view.shown(name)}
+    top = max(cut.gain_dbi.max() for evaluation in evaluations.values() for cut in evaluation.cuts.values())
+    for panel, plane, title in zip(axes, ("along", "across"), titles, strict=True):
+        for frequency, evaluation in evaluations.items():
+            cut = evaluation.cuts[plane]
+            panel.plot(
+                np.radians(cut.angles),
+                np.maximum(cut.gain_dbi, top - 40),
+                label=f"{megahertz(frequency)} MHz",
+            )
+        polar_axes(panel, top, f"{title}, gain (dBi)")
+    legend(figure, 6)
+    return figure
+
+
+def elements(view: View) -> Section:
+    names = view.elements
+    if not names:
+        return Section("Elements")
+    impedance = view.array(names[0]).reference_impedance
+    caption = f"Reflection against {impedance:g} ohm (of the worst port, if there are several), and gain."
+    items: list[Item] = [Plot("element s11 and gain", caption, _match_figure, view, names)]
+    used = {kind for name in view.arrays for kind in view.array(name).kinds}
+    for name in spread([name for name in names if view.array(name).kinds[0] in used] or names, 3):
+        if view.has_wires(name):
+            caption = f"Near field of {name}, in the plane through its boresight."
+            items.append(Plot(f"element near field {name}", caption, map_figure, view, name))
+        caption = f"Principal patterns of {name}; 0° is boresight."
+        items.append(Plot(f"element patterns {name}", caption, _planes_figure, view, name))
+    return Section("Elements", items)

@@ -1,0 +1,72 @@
+"""Near-field maps in the plane through an array's axis and boresight."""
+
+import numpy as np
+
+from emsim.constants import Floats
+from emsim.report.models import draw_wires
+from emsim.report.page import megahertz
+from emsim.report.style import Figure, heat_map, panels, short
+from emsim.report.view import View
+from emsim.solvers.solution import decibels
+
+RANGE_DB = 30
+
+
+def _axis(low: float, high: float, step: float, most: int) -> Floats:
+    return np.linspace(low, high, int(np.clip((high - low) / step, 40, most)))
+
+
+def map_figure(view: View, name: str) -> Figure:
+    """An array fires upwards in a wide strip; a single element fires to the right."""
+    plan, frequencies = view.plan(name), view.shown(name)
+    array, single = plan.array, len(plan.array) == 1
+    frame = array.frame
+    local = (array.segments.ends - array.centre) @ np.array([frame.up, frame.boresight]).T
+    (left, back), (right, front) = local.min(axis=0), local.max(axis=0)
+    size = max(right - left, front - back)
+    if single:
+        margin = 0.6 * size
+        back, front, most = back - margin, front + 1.5 * margin, (110, 110)
+    else:
+        margin = max(0.06 * size, 0.5 * plan.distance)
+        back, front, most = (
+            back - 0.3 * plan.distance,
+            front + max(2.4 * plan.distance, 0.11 * size),
+            (640, 110),
+        )
+    wide = not single and size > 2 * (front - back)
+    columns = 4 if single else 1 if wide else 2
+    height = (
+        2.5
+        if single
+        else float(np.clip(8.2 / columns * (front - back) / (size + 2 * margin), 0.9, 3.0)) + 0.35
+    )
+    figure, axes = panels(len(frequencies), columns, height, sharex=True, sharey=True)
+    for panel, frequency in zip(axes, frequencies, strict=True):
+        solution = view.results.solution(name, frequency)
+        step = 0 if single else min(solution.wavelength / 7, size / 300)
+        along = _axis(left - margin, right + margin, step or 1e-9, most[0])
+        ahead = _axis(back, front, step or 1e-9, most[1])
+        points = array.centre + along[:, None] * frame.up + ahead[:, None, None] * frame.boresight
+        field = solution.near_field(points, view.results.evaluation(name, frequency).waves)
+        level = decibels((np.abs(field) ** 2).sum(axis=-1))
+        top = np.percentile(level, 99)
+        basis = np.array([frame.boresight, frame.up] if single else [frame.up, frame.boresight])
+        grid = (ahead, along, level.T - top) if single else (along, ahead, level - top)
+        image = heat_map(panel, *grid, vmin=-RANGE_DB, vmax=0, cmap="inferno", interpolation="bilinear")
+        draw_wires(
+            panel, array.segments.placed(np.eye(3), -array.centre), basis, "#56B4E9", 0.8 if single else 0.4
+        )
+        if name in view.tapered:
+            panel.axhline(plan.distance, color="white", linestyle="--", linewidth=1)
+        prefix = "" if single else f"{short(name)}, "
+        panel.set_title(
+            f"{prefix}{megahertz(frequency)} MHz"
+            + ("\n" if single else "; ")
+            + f"0 dB = {10 ** (top / 20):.3g} V/m"
+        )
+    labels = ("Along the array (m)", "Towards boresight (m)")
+    figure.supxlabel(labels[1] if single else labels[0], fontsize="medium")
+    figure.supylabel("Up (m)" if single else labels[1], fontsize="medium")
+    figure.colorbar(image, ax=axes, label="|E| (dB)", shrink=0.8, pad=0.015, aspect=30, extend="both")
+    return figure

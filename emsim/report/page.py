@@ -1,0 +1,173 @@
+"""A self-contained HTML page of text, tables and figures. All text is escaped."""
+
+import base64
+import contextlib
+import io
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jinja2
+
+import emsim
+from emsim.errors import StoreError
+from emsim.formats.text import make_folder, slug, write_file
+from emsim.study.pool import local_pool
+from emsim.study.runner import Observer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DRAWN_LIST = ".drawn"
+
+
+def number(value: float | None, digits: int = 1) -> str:
+    """Empty for what does not apply."""
+    if value is None or math.isnan(value):
+        return ""
+    return f"{round(value, digits) + 0.0:.{digits}f}" if math.isfinite(value) else "∞"
+
+
+def numbers(values: Sequence[float], digits: int = 1) -> str:
+    return ", ".join(number(value, digits) or "none" for value in values)
+
+
+def megahertz(hertz: float) -> str:
+    return f"{hertz / 1e6:.9g}"
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1  # leading columns of text; the rest are numbers
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One statement of a paper beside our result. `agrees` is None where there is nothing to judge."""
+
+    statement: str
+    theirs: str
+    ours: str
+    rule: str
+    agrees: bool | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    claims: Sequence[Claim]
+    source: str = "Paper"
+
+    @property
+    def tally(self) -> str:
+        judged = [claim.agrees for claim in self.claims if claim.agrees is not None]
+        return f"{sum(map(bool, judged))} of {len(judged)}"
+
+
+@dataclass(frozen=True)
+class Notes:
+    messages: Sequence[str]
+
+
+class Plot:
+    """A figure to be made by `draw(*arguments)`, in whichever process."""
+
+    def __init__(self, name: str, caption: str, draw: Callable[..., "Figure"], *arguments: object) -> None:
+        self.name, self.caption, self.draw = name, caption, partial(draw, *arguments)
+
+
+Item = str | Table | Verdict | Notes | Plot
+
+
+@dataclass
+class Section:
+    title: str
+    items: list[Item] = field(default_factory=list)
+
+
+def _png(draw: Callable[[], "Figure"]) -> bytes | str:
+    """The picture, or why there is none: one figure must not cost the user the whole report."""
+    from emsim.report.style import styled
+
+    try:
+        with styled(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph|constrained_layout|Attempting to set identical")
+            buffer = io.BytesIO()
+            draw().savefig(
+                buffer, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+            )
+            return buffer.getvalue()
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def _draw_all(plots: list[Plot], jobs: int | None, observer: Observer) -> list[bytes | str]:
+    observer.start(f"Drawing {len(plots)} figures", len(plots))
+    pictures: list[bytes | str] = [""] * len(plots)
+    tasks = [partial(tuple, [plot.draw]) for plot in plots]
+    with contextlib.closing(local_pool(jobs, len(plots)).map(_png, tasks)) as drawn:
+        for index, picture in drawn:
+            pictures[index] = picture or "its worker died"
+            observer.advance(1)
+    return pictures
+
+
+def _save_figures(folder: Path, pictures: dict[str, bytes]) -> None:
+    """Replace the figures of an earlier report, and leave any other file alone."""
+    make_folder(folder)
+    with contextlib.suppress(OSError):
+        for name in set((folder / DRAWN_LIST).read_text().split()) - set(pictures):
+            (folder / Path(name).name).unlink(missing_ok=True)
+    write_file(folder / DRAWN_LIST, "\n".join(pictures))
+    for name, picture in pictures.items():
+        write_file(folder / name, picture)
+
+
+def write_page(
+    path: Path,
+    title: str,
+    lead: str,
+    sections: Sequence[Section],
+    jobs: int | None = None,
+    observer: Observer | None = None,
+) -> None:
+    """Write the page, and each of its figures under figures/ beside it."""
+    observer = observer or Observer()
+    sections = [section for section in sections if section.items]
+    plots = [item for section in sections for item in section.items if isinstance(item, Plot)]
+    files: dict[str, bytes] = {}
+    figures = {}
+    for index, (plot, picture) in enumerate(zip(plots, _draw_all(plots, jobs, observer), strict=True), 1):
+        name = f"{slug(plot.name)}.png"
+        name = f"{slug(plot.name)}-{index}.png" if name in files else name
+        figures[plot] = {"number": index, "file": name}
+        if isinstance(picture, str):
+            observer.note(f"figure {index} ({plot.name}) could not be drawn: {picture}")
+            figures[plot]["failure"] = picture
+        else:
+            files[name] = picture
+            figures[plot]["data"] = base64.b64encode(picture).decode()
+    if path.is_dir():
+        raise StoreError(f"{path}: it is a folder; move it away or choose another place")
+    _save_figures(path.parent / "figures", files)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("emsim.report", "."),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda item: type(item).__name__
+    template = environment.get_template("page.html")
+    write_file(
+        path,
+        template.render(
+            title=title, lead=lead, sections=sections, figures=figures, version=emsim.__version__
+        ),
+    )

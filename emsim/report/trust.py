@@ -1,0 +1,147 @@
+"""How far to trust the run: power balance, mesh convergence, and a cross-check by whole-array PyNEC."""
+
+import numpy as np
+
+from emsim.analysis.scan import reflection_db
+from emsim.report.page import Item, Plot, Section, Table, megahertz, number
+from emsim.report.style import Figure, against_frequency, legend, panels, short
+from emsim.report.view import View
+
+
+def _balance_figure(view: View) -> Figure:
+    figure, (axes,) = panels(1, 1, 2.6)
+    axes.axhspan(0.96, 1.04, color="#EAF5EE", label="0.96 to 1.04")
+    for name in view.elements + view.arrays:
+        against_frequency(
+            axes, view.results.frequencies(name), view.series(name, "power_balance"), label=short(name)
+        )
+    axes.set_ylabel("Radiated / accepted power")
+    legend(figure, 5)
+    return figure
+
+
+def _soundness(view: View) -> Table:
+    rows = []
+    for name in view.elements + view.arrays:
+        balance, frequencies = view.series(name, "power_balance"), view.results.frequencies(name)
+        records = [view.results.record(name, f) for f in frequencies]
+        several = view.array(name).port_count > 1
+        matrices = (view.results.solution(name, f).s for f in view.shown(name))
+        asymmetry = f"{max(np.abs(s - s.T).max() for s in matrices):.1e}" if several else ""
+        estimate = max(record.error_estimate or 0 for record in records)
+        solvers = ", ".join(dict.fromkeys(record.solver for record in records))
+        rows.append(
+            [
+                name,
+                solvers,
+                number(balance.min(), 3),
+                number(balance.max(), 3),
+                asymmetry,
+                f"{estimate:.1e}" if estimate else "",
+            ]
+        )
+    header = [
+        "Model",
+        "Solver",
+        "Least balance",
+        "Greatest balance",
+        "Largest |Sij - Sji|",
+        "Estimated error of S",
+    ]
+    caption = (
+        "Power balance is radiated over accepted power: 1 for a sound lossless model, and the efficiency of a lossy one. "
+        "The solvers do not impose reciprocity, so it is a check too. The estimate is what the fast solver's reduction may add."
+    )
+    return Table(caption, header, rows, 2)
+
+
+def _meshes(view: View) -> list[Item]:
+    rows = []
+    for name in view.elements:
+        finer = view.serving(name, "mesh")
+        for frequency in view.shown(name) if finer else ():
+            base = view.results.solution(name, frequency).s
+            for key in (key for key in (name, *finer) if frequency in view.results.frequencies(key)):
+                solution, metrics = (
+                    view.results.solution(key, frequency),
+                    view.results.metrics(key, frequency),
+                )
+                z = solution.z[0, 0]
+                rows.append(
+                    [
+                        name,
+                        megahertz(frequency),
+                        str(solution.array.segment_count),
+                        f"{z.real:.1f}{z.imag:+.1f}j",
+                        number(float(reflection_db(solution.s[0, 0]))),
+                        number(np.abs(solution.s - base).max(), 3) if key != name else "",
+                        number(metrics["gain_dbi"], 2),
+                        number(metrics["power_balance"], 3),
+                    ]
+                )
+    header = [
+        "Element",
+        "MHz",
+        "Segments",
+        "Impedance (ohm)",
+        "S11 (dB)",
+        "Change in S",
+        "Gain (dBi)",
+        "Power balance",
+    ]
+    caption = (
+        "Mesh convergence: the element on finer meshes. A feed's gap shrinks with its segment, so the impedance of a "
+        "thick wire keeps drifting; the change shows how far S11 is to be believed."
+    )
+    return [Table(caption, header, rows)] if rows else []
+
+
+def _reference(view: View) -> list[Item]:
+    rows = []
+    for name, plan in view.study.plans.items():
+        frequency = plan.frequencies[0]
+        if plan.role != "reference" or not all(
+            frequency in view.results.frequencies(key) for key in (name, plan.of)
+        ):
+            continue
+        ours, whole = (view.results.solution(key, frequency) for key in (plan.of, name))
+        array = ours.array
+        angles = np.linspace(-90, 90, 721)
+        line = array.centre + view.plan(plan.of).distance * array.frame.boresight
+        line = line + np.outer(np.linspace(-0.6, 0.6, 400) * array.span(array.frame.up), array.frame.up)
+        far = [s.field(array.frame.direction(angles)) for s in (ours, whole)]
+        near = [s.near_field(line) for s in (ours, whole)]
+        misses = [
+            np.linalg.norm(a - b, axis=1).max() / np.linalg.norm(b, axis=1).max() for a, b in (far, near)
+        ]
+        gains = [
+            (np.abs(e) ** 2).sum(axis=1).max() / s.accepted_power()
+            for e, s in zip(far, (ours, whole), strict=True)
+        ]
+        seconds = [number(view.results.record(key, frequency).seconds, 2) for key in (plan.of, name)]
+        cells = [f"{np.abs(ours.s - whole.s).max():.1e}", number(10 * np.log10(gains[0] / gains[1]), 4)]
+        rows.append(
+            [plan.of, megahertz(frequency), *cells, *(number(100 * miss, 3) for miss in misses), *seconds]
+        )
+    header = [
+        "Array",
+        "MHz",
+        "Largest difference in S",
+        "Gain (dB)",
+        "Far field (% of peak)",
+        "Near field (% of peak)",
+    ]
+    caption = "One case solved again by whole-array PyNEC: the differences, under uniform drive."
+    return [Table(caption, [*header, "coupled (s)", "nec (s)"], rows)] if rows else []
+
+
+def trust(view: View) -> Section:
+    items: list[Item] = [_soundness(view)]
+    if any(len(view.results.frequencies(name)) > 1 for name in view.elements + view.arrays):
+        items.append(Plot("power balance", "Power balance over the band.", _balance_figure, view))
+    versions = ", ".join(
+        f"{name} {version}" for name, version in view.results.versions.items() if name != "format"
+    )
+    return Section(
+        "How far to trust it", [*items, *_meshes(view), *_reference(view), f"Gathered with {versions}."]
+    )

@@ -1,0 +1,106 @@
+"""Which of a run's arrays and frequencies a report shows, so that it stays readable at any size."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from emsim.analysis.excitation import Excitation
+from emsim.constants import Floats
+from emsim.geometry.array import Array
+from emsim.study.model import Plan
+from emsim.study.results import Results
+
+T = TypeVar("T")
+MOST_ARRAYS = 8
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """At most `most` of the items, evenly picked, with the first and the last."""
+    picks = np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))
+    return [items[index] for index in picks]
+
+
+class View:
+    def __init__(self, results: Results) -> None:
+        self.results, self.study = results, results.study
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return View, (self.results,)
+
+    def plan(self, name: str) -> Plan:
+        return self.study.plans[name]
+
+    def array(self, name: str) -> Array:
+        return self.plan(name).array
+
+    def shown(self, name: str) -> list[float]:
+        """The frequencies at which maps and patterns are drawn."""
+        solved = self.results.frequencies(name)
+        return spread([f for f in self.study.shown(self.plan(name)) if f in solved] or solved[:1], 6)
+
+    def series(
+        self,
+        name: str,
+        metric: str,
+        frequencies: Sequence[float] | None = None,
+        excitation: str | None = None,
+    ) -> Floats:
+        chosen = self.results.frequencies(name) if frequencies is None else frequencies
+        return np.array([self.results.metrics(name, f, excitation)[metric] for f in chosen])
+
+    def serving(self, name: str, role: Any) -> list[str]:
+        """The solved companions of a plan."""
+        return [key for key in self.study.serving(name, role) if self.results.frequencies(key)]
+
+    @cached_property
+    def solved(self) -> list[str]:
+        return [name for name in self.results.arrays if self.results.frequencies(name)]
+
+    @cached_property
+    def sweeps(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name in self.solved:
+            if self.plan(name).parameters:
+                found.setdefault(self.plan(name).of, []).append(name)
+        return found
+
+    @cached_property
+    def featured(self) -> list[str]:
+        """Every plain array, and the two ends of each sweep."""
+        ends = {name for names in self.sweeps.values() for name in spread(names, 2)}
+        return [name for name in self.solved if name in ends or not self.plan(name).parameters]
+
+    @cached_property
+    def arrays(self) -> list[str]:
+        """The featured arrays of several elements."""
+        return spread([name for name in self.featured if len(self.array(name)) > 1], MOST_ARRAYS)
+
+    @cached_property
+    def elements(self) -> list[str]:
+        """Single elements: the study's own, and those solved alone for the report."""
+        alone = [name for name, plan in self.study.plans.items() if plan.role == "element"]
+        own = [name for name in self.featured if len(self.array(name)) == 1]
+        return spread([name for name in own + alone if self.results.frequencies(name)], MOST_ARRAYS)
+
+    @cached_property
+    def tapered(self) -> list[str]:
+        return [
+            name
+            for name in self.arrays
+            if np.isfinite(self.series(name, "taper_rms_raw", self.shown(name))).all()
+        ]
+
+    @cached_property
+    def designed(self) -> list[str]:
+        """Arrays with any excitation other than the uniform one."""
+        return [name for name in self.arrays if list(self.plan(name).excitations.values()) != [Excitation()]]
+
+    @property
+    def focus(self) -> list[str]:
+        """The arrays whose coupling is shown in detail."""
+        return spread(self.arrays, 2)
+
+    def has_wires(self, name: str) -> bool:
+        return self.plan(name).solver in ("coupled", "nec")

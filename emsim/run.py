@@ -1,0 +1,89 @@
+"""A whole run: solve, gather and report."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from emsim.report.build import write_report
+from emsim.study.folder import RunFolder, Survey
+from emsim.study.load import load_study
+from emsim.study.model import Case, Study
+from emsim.study.results import Results
+from emsim.study.runner import Observer, Shard, Tally, gather, solve_study
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A folder's cases, by state."""
+
+    study: Study
+    done: list[Case]
+    failed: list[tuple[Case, str]]
+    missing: list[Case]
+    damaged: list[Path]
+
+
+def _progress(study: Study, survey: Survey) -> Progress:
+    finished, lacking = survey.finished, survey.lacking(study)
+    return Progress(
+        study,
+        [case for case in study.cases if case.key in finished],
+        [(case, survey.failed[case.key]) for case in lacking if case.key in survey.failed],
+        [case for case in lacking if case.key not in survey.failed],
+        survey.damaged,
+    )
+
+
+def status(folder: str | os.PathLike[str]) -> Progress:
+    run = RunFolder(folder)
+    return _progress(run.study(), run.survey())
+
+
+def _publish(
+    study: Study, run: RunFolder, survey: Survey, jobs: int | None, observer: Observer, report: bool
+) -> None:
+    gather(study, run, survey, observer)
+    if report:
+        with Results(run.results) as results:
+            write_report(results, jobs, observer)
+
+
+def run_study(
+    study: Study | str | Path,
+    folder: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    shard: Shard | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+    observer: Observer | None = None,
+) -> Tally:
+    """Do what `emsim run` does. A shard only solves; `merge` then gathers and reports."""
+    study = study if isinstance(study, Study) else load_study(study)
+    run, observer = RunFolder(folder), observer or Observer()
+    tally = solve_study(
+        study, run, jobs=jobs, shard=shard, scheduler=scheduler, overwrite=overwrite, observer=observer
+    )
+    if shard is None and tally.solved + tally.reused:
+        with run.locked():
+            _publish(study, run, run.survey(), jobs, observer, report)
+    return tally
+
+
+def merge(
+    folder: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    report: bool = True,
+    observer: Observer | None = None,
+) -> Progress:
+    """Gather and report if every case is done; otherwise change nothing."""
+    run = RunFolder(folder)
+    run.study()  # a folder that holds no run gets no lock file either
+    with run.locked():
+        study, survey = run.study(), run.survey()
+        progress = _progress(study, survey)
+        if not progress.failed and not progress.missing:
+            _publish(study, run, survey, jobs, observer or Observer(), report)
+    return progress

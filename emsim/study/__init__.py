@@ -1,0 +1,1 @@
+"""Study files, the runner and the store."""

@@ -1,0 +1,96 @@
+"""Arrays, elements and excitations to and from plain JSON values, exactly.
+
+Settings at their defaults are left out, so that a setting added later changes no stored case's hash.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from emsim.analysis.excitation import Excitation, NullFill
+from emsim.geometry.array import Array
+from emsim.geometry.element import Element, Line, Load, Network, Port, Wire
+from emsim.geometry.layout import Ground, Layout
+
+
+def fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def encode(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {field.name: encode(item) for field, item in given if item != field.default}
+    if isinstance(value, np.ndarray | np.generic):
+        return encode(value.tolist()) if np.iscomplexobj(value) else value.tolist()
+    if isinstance(value, tuple | list):
+        return [encode(item) for item in value]
+    if isinstance(value, complex):
+        return {"re": value.real, "im": value.imag} if value.imag else encode(value.real)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)  # 30 and 30.0 are one setting
+    return value
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(_decode(item) for item in value)
+    if isinstance(value, dict):
+        return (
+            complex(value["re"], value["im"]) if "re" in value else {k: _decode(v) for k, v in value.items()}
+        )
+    return value
+
+
+@functools.lru_cache(maxsize=64)
+def element_digest(element: Element) -> str:
+    return hashlib.sha256(json.dumps(encode(element), sort_keys=True).encode()).hexdigest()
+
+
+def decode_element(data: dict[str, Any]) -> Element:
+    parts = _decode(data)
+    for name, kind in (
+        ("wires", Wire),
+        ("ports", Port),
+        ("lines", Line),
+        ("networks", Network),
+        ("loads", Load),
+    ):
+        parts[name] = tuple(kind(**item) for item in parts.get(name, ()))
+    return Element(**parts)
+
+
+def decode_excitation(data: dict[str, Any]) -> Excitation:
+    parts = _decode(data)
+    if "null_fill" in parts:
+        parts["null_fill"] = NullFill(**parts["null_fill"])
+    return Excitation(**parts)
+
+
+def encode_array(array: Array) -> dict[str, Any]:
+    """All but the elements themselves."""
+    alike = not np.ptp(array.rotations, axis=0).any()
+    return {
+        "kind_of": encode(array.kind_of[:1] if len(array.kinds) == 1 else array.kind_of),
+        "positions": encode(array.positions),
+        "rotations": encode(array.rotations[:1] if alike else array.rotations),
+        "taper": encode(array.layout.taper),
+        "ground": encode(array.ground),
+        "reference_impedance": array.reference_impedance,
+        "boresight": encode(array.boresight),
+    }
+
+
+def decode_array(data: dict[str, Any], kinds: list[Element]) -> Array:
+    return Array(
+        [kinds[index] for index in data["kind_of"]],
+        Layout(data["positions"], None if data["taper"] is None else np.array(data["taper"])),
+        rotations=data["rotations"],
+        ground=None if data["ground"] is None else Ground(**data["ground"]),
+        reference_impedance=data["reference_impedance"],
+        boresight=data["boresight"],
+    )

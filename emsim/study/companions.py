@@ -1,0 +1,105 @@
+"""The extra plans that a report needs: elements alone, finer meshes, a cross-check, small arrays.
+
+They are solved and stored like any other, so that the report can be drawn from results.h5 alone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from emsim.analysis.excitation import Excitation
+from emsim.analysis.small_array import small_arrays
+from emsim.geometry.checks import check_spacing
+from emsim.geometry.element import Element
+from emsim.study.model import Plan, Role, Study
+
+MESH_FACTORS = (1.5, 2.0)
+MOST_ELEMENTS = 3
+MOST_MESH_SEGMENTS = 1500
+WHOLE_REFERENCE = 2400
+"""Segments that PyNEC solves in about ten seconds. Of a larger array, a central sample is checked."""
+SAMPLE_REFERENCE = 1200
+
+Named = Iterator[tuple[str, Plan]]
+
+
+def _companion(plan: Plan, role: Role, of: str, **changes: object) -> Plan:
+    plain = {
+        "excitations": {"uniform": Excitation()},
+        "neighbourhoods": (),
+        "parameters": {},
+        "cut_distance": None,
+    }
+    return replace(plan, role=role, of=of, **(plain | changes))  # type: ignore[arg-type]
+
+
+def _elements(study: Study, verify: bool) -> Named:
+    """Each driven kind of element alone, unless the study has it so already, and on finer meshes."""
+    seen: dict[Element, object] = {}
+    for name, plan in sorted(study.plans.items(), key=lambda item: len(item[1].array) > 1):
+        array = plan.array
+        for index in array.driven[np.unique(array.kind_of[array.driven], return_index=True)[1]]:
+            element = array.kinds[array.kind_of[index]]
+            origin = (plan.of or name, array.kind_of[index])  # a sweep shows its first element only
+            if element in seen or origin in seen.values() or len(seen) == MOST_ELEMENTS:
+                continue
+            seen[element] = origin
+            owner, alone = name, plan
+            if len(array) > 1:
+                owner = f"{element.name} of {name}, alone"
+                alone = _companion(plan, "element", name, array=array.subset([index]))
+                yield owner, alone
+            for factor in MESH_FACTORS if verify else ():
+                finer = element.refined(factor)
+                if element.segment_count < finer.segment_count <= MOST_MESH_SEGMENTS:
+                    mesh = alone.array.subset([0], [finer])
+                    label = f"{owner}, {finer.segment_count} segments"
+                    yield label, _companion(alone, "mesh", owner, array=mesh, frequencies=study.shown(alone))
+
+
+def _reference(study: Study) -> Named:
+    """The most tightly packed array at its lowest frequency, where coupling is strongest, by `nec`."""
+    candidates = {
+        name: round(
+            KDTree(plan.array.positions).query(plan.array.positions, 2)[0][:, 1].min() * plan.frequencies[0]
+        )
+        for name, plan in study.plans.items()
+        if len(plan.array) > 1 and plan.solver == "coupled" and not check_spacing(plan.array)
+    }
+    if not candidates:
+        return
+    name = min(candidates, key=lambda key: candidates[key])
+    plan = study.plans[name]
+    array, frequencies = plan.array, plan.frequencies[:1]
+    if array.segment_count > WHOLE_REFERENCE:
+        middle = array.driven[np.linalg.norm(array.positions[array.driven] - array.centre, axis=1).argmin()]
+        order = np.argsort(
+            np.round(np.linalg.norm(array.positions - array.positions[middle], axis=1), 9), kind="stable"
+        )
+        count = max(2, int((np.cumsum(np.diff(array.segment_offsets)[order]) <= SAMPLE_REFERENCE).sum()))
+        chosen = np.union1d(order[:count], [middle])
+        array = array.subset(chosen)
+        if array.segment_count > WHOLE_REFERENCE:
+            return
+        sample = _companion(plan, "sample", name, array=array, frequencies=frequencies)
+        name = f"the middle {len(array)} elements of {name}"
+        yield name, sample
+    yield (
+        f"{name}, by nec",
+        _companion(plan, "reference", name, array=array, frequencies=frequencies, solver="nec"),
+    )
+
+
+def _small(study: Study) -> Named:
+    for name, plan in study.plans.items():
+        arrays = {n: a for m in plan.neighbourhoods for n, a in small_arrays(plan.array, m).items()}
+        for count, array in sorted(arrays.items()):
+            yield f"{count} elements of {name}", _companion(plan, "small-array", name, array=array)
+
+
+def with_companions(study: Study, verify: bool = True) -> Study:
+    """Add the companions of a study's arrays. Without `verify`, no finer meshes and no cross-check."""
+    extra = [*_elements(study, verify), *_small(study), *(_reference(study) if verify else ())]
+    return replace(study, plans=study.plans | {name: plan for name, plan in extra if name not in study.plans})

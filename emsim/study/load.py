@@ -1,0 +1,186 @@
+"""From a study file to a Study."""
+
+import tomllib
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from emsim import validate
+from emsim.analysis.excitation import Excitation
+from emsim.analysis.small_array import small_arrays
+from emsim.errors import EmsimWarning
+from emsim.geometry.array import Array
+from emsim.geometry.layout import Ground
+from emsim.study import schema, sweep
+from emsim.study.companions import with_companions
+from emsim.study.model import Plan, Study, digest
+from emsim.study.parts import Parts
+from emsim.study.source import Place, Source, locate, shipped
+from emsim.units import format_frequency
+
+MAX_CASES = 200_000
+
+
+class _ArrayReader:
+    """One [arrays.NAME] table, with the top of the file as its defaults."""
+
+    def __init__(self, parts: Parts, top: schema.StudyTable, name: str, data: object) -> None:
+        self.parts, self.source, self.top, self.name = parts, parts.source, top, name
+        self.place: Place = ("arrays", name)
+        if not name.strip() or len(name) > 200 or "\0" in name:
+            raise self.source.error(self.place, "give the array a name of 1 to 200 characters")
+        self.table = self.source.parse(schema.ArrayTable, data, self.place)
+
+    def setting(self, key: str) -> tuple[Any, Place]:
+        if key in self.table.model_fields_set:
+            return getattr(self.table, key), (*self.place, key)
+        return getattr(self.top, key, None), (key,)
+
+    def settings(self, *keys: str) -> dict[str, Any]:
+        return {key: value for key in keys if (value := self.setting(key)[0]) is not None}
+
+    def required(self, key: str, example: str) -> tuple[Any, Place]:
+        value, place = self.setting(key)
+        if value is None:
+            raise self.source.error(
+                self.place, f"{key} is missing; add it here or at the top, such as {example}"
+            )
+        return value, place
+
+    def _array(self, values: sweep.Values) -> Array:
+        given, place = self.required("element", 'element = { kind = "bowtie-lpda" }')
+        elements, ground = [], None
+        for item in given if isinstance(given, list) else [given]:
+            table, where = self.parts.element_table(item, place)
+            element, deck_ground = self.parts.element(sweep.applied(table, "element", values), where)
+            elements.append(element)
+            ground = deck_ground or ground
+        table, place = self.setting("ground")
+        if (table := sweep.applied(table, "ground", values)) is not None:
+            stated = self.parts.ground(table, place)
+            if ground not in (None, stated):
+                self.parts.warnings.append(
+                    f"{self.source.path}: the study's ground replaces that of the deck"
+                )
+            ground = stated
+        layout = None
+        if (table := sweep.applied(self.table.layout, "layout", values)) is not None:
+            layout = self.parts.layout(table, (*self.place, "layout"))
+        return self._built(elements, layout, ground)
+
+    def _built(self, elements: list[Any], layout: Any, ground: Ground | None) -> Array:
+        with self.source.at(*self.place):
+            array = Array(
+                elements,
+                layout,
+                ground=ground,
+                **self.settings("rotations", "boresight", "reference_impedance"),
+            )
+            array.frame  # noqa: B018  refuses a boresight along the array
+        return array
+
+    def _excitations(self) -> dict[str, tuple[Excitation, Place]]:
+        if self.table.excitations is not None:
+            if self.table.excitation is not None or not self.table.excitations:
+                raise self.source.error(
+                    self.place, "give one excitation, or one or more named excitations, not both"
+                )
+            places = {name: (*self.place, "excitations", name) for name in self.table.excitations}
+            return {
+                name: (self.parts.excitation(self.table.excitations[name], at), at)
+                for name, at in places.items()
+            }
+        place = (*self.place, "excitation")
+        design = self.parts.excitation({} if self.table.excitation is None else self.table.excitation, place)
+        return {design.kind: (design, place)}
+
+    def plans(self) -> dict[str, Plan]:
+        frequencies, _ = self.required("frequencies", 'frequencies = ["900 MHz"]')
+        designs = self._excitations()
+        table, place = self.setting("sweep")
+        variants = sweep.variants(self.source, table or {}, place)
+        if len(variants) * len(frequencies) > MAX_CASES:
+            raise self.source.error(
+                place, f"this makes more than the limit of {MAX_CASES:,} cases; use fewer values"
+            )
+        plans = {}
+        for values in variants:
+            name = sweep.label(self.name, values)
+            self.source.context = f" (in {name})" if values else ""
+            array = self._array(values)
+            for design, where in designs.values():
+                with self.source.at(*where):
+                    for frequency in {min(frequencies), max(frequencies)}:
+                        design.ideal(array, frequency)
+            with self.source.at(*self.place, "small_array"):
+                for neighbourhood in self.table.small_array or ():
+                    small_arrays(array, neighbourhood)
+            with self.source.at(*self.place):
+                options = self.settings("solver", "tolerance", "cut_distance")
+                validate.positive("cut_distance", options.get("cut_distance", 1))
+                plans[name] = Plan(
+                    array,
+                    frequencies,
+                    {key: design for key, (design, _) in designs.items()},
+                    neighbourhoods=tuple(sorted(set(self.table.small_array or ()))),
+                    of=self.name if values else "",
+                    parameters=sweep.in_si(values),
+                    **options,
+                )
+        self.source.context = ""
+        return plans
+
+
+def _paper(source: Source) -> str:
+    """The name of the shipped study that this file equals, comments and layout aside."""
+    return next(
+        (name for name, path in shipped().items() if tomllib.loads(path.read_text("utf-8")) == source.data),
+        "",
+    )
+
+
+def read_study(name: str | Path, solver: str | None = None) -> Study:
+    """`load_study`, with any reservations only in the study's notes."""
+    source = Source(locate(name))
+    top = source.parse(schema.StudyTable, source.data, ())
+    parts = Parts(source, top.elements)
+    if not top.arrays and top.element is None:
+        raise source.error((), "there is nothing to solve; add an [element] and an [arrays.NAME] table")
+    for key, table in parts.named.items():
+        source.choose(schema.ELEMENTS, table, ("elements", key))
+    plans: dict[str, Plan] = {}
+    for key, data in (top.arrays or {"element": {}}).items():
+        plans |= _ArrayReader(parts, top, key, data).plans()
+    if solver is not None:
+        plans = {key: replace(plan, solver=solver) for key, plan in plans.items()}
+    study = Study(
+        source.path.stem,
+        plans,
+        top.title,
+        top.description,
+        top.report_frequencies,
+        paper=_paper(source),
+        origin=digest(str(source.path.resolve())),
+        text=source.text,
+        notes=tuple(dict.fromkeys(parts.warnings)),
+    )
+    if strays := set(study.report_frequencies) - set(study.frequencies):
+        message = (
+            f"no array is solved at {format_frequency(min(strays))}; add it to frequencies, or remove it here"
+        )
+        study = replace(study, notes=(*study.notes, str(source.error(("report_frequencies",), message))))
+    with source.at():
+        for key, plan in plans.items():
+            if error := next((finding for finding in plan.findings if finding.severity == "error"), None):
+                source.context = f" (in {key})" if plan.of else ""
+                raise source.error(("arrays", plan.of or key), error.message)
+        return with_companions(study, top.verify)
+
+
+def load_study(name: str | Path, solver: str | None = None) -> Study:
+    """Read a study file, or a shipped study by name. `solver` overrides the file's."""
+    study = read_study(name, solver)
+    for note in study.notes:
+        warnings.warn(note, EmsimWarning, stacklevel=2)
+    return study

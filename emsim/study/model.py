@@ -1,0 +1,174 @@
+"""A study once it is resolved: no units, files or builders are left, only what is to be solved."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from emsim.analysis.excitation import Excitation
+from emsim.constants import C0
+from emsim.errors import InputError
+from emsim.geometry.array import Array
+from emsim.geometry.checks import Finding, check
+from emsim.solvers.cost import Cost
+from emsim.solvers.dispatch import DEFAULT_TOLERANCE, check_settings, estimate
+from emsim.study import codec
+from emsim.units import format_frequency
+
+SOLVER_REVISION = 1
+"""Raise it when a change alters solved currents, so that stored cases are solved again."""
+
+ANALYSIS_REVISION = 1
+"""Raise it when a change alters stored cuts or metrics; the currents are then reused."""
+
+Role = Literal["array", "element", "mesh", "reference", "sample", "small-array"]
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One array over its frequencies.
+
+    Plans of a role other than "array" are added for the report; `of` names the plan that each serves.
+    For a swept array, `of` is its name in the study file and `parameters` holds this plan's values.
+    """
+
+    array: Array
+    frequencies: tuple[float, ...]
+    excitations: dict[str, Excitation] = field(default_factory=lambda: {"uniform": Excitation()})
+    solver: str = "coupled"
+    tolerance: float = DEFAULT_TOLERANCE
+    cut_distance: float | None = None
+    neighbourhoods: tuple[int, ...] = ()
+    role: Role = "array"
+    of: str = ""
+    parameters: dict[str, float | str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_settings(self.solver, self.tolerance)
+        if not len(self.frequencies) or not self.excitations:
+            raise InputError("a plan needs at least one frequency and one excitation")
+        object.__setattr__(self, "frequencies", tuple(sorted(set(map(float, self.frequencies)))))
+
+    @property
+    def distance(self) -> float:
+        """How far in front the near field is cut: by default the longest wavelength."""
+        return self.cut_distance or C0 / self.frequencies[0]
+
+    @cached_property
+    def fingerprints(self) -> tuple[str, str]:
+        """Hashes of all that determines the solutions, frequency aside, and of all that their analysis adds."""
+        array = codec.encode_array(self.array)
+        view = [
+            array.pop("taper"),
+            array.pop("boresight"),
+            self.distance if self.array.layout.taper is not None else 0,
+        ]
+        kinds = [codec.element_digest(kind) for kind in self.array.kinds]
+        designs = [codec.encode(design) for design in self.excitations.values()]
+        return (
+            digest(SOLVER_REVISION, array, kinds, self.solver, self.tolerance),
+            digest(ANALYSIS_REVISION, designs, view),
+        )
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return check(self.array, self.frequencies)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One array at one frequency."""
+
+    name: str
+    plan: Plan
+    frequency: float
+
+    def __str__(self) -> str:
+        return f"{self.name} at {format_frequency(self.frequency)}"
+
+    @cached_property
+    def key(self) -> str:
+        """ "solution-analysis": cases that share the first half share their currents."""
+        solution, analysis = self.plan.fingerprints
+        return f"{digest(solution, self.frequency)[:20]}-{analysis[:10]}"
+
+    @cached_property
+    def cost(self) -> Cost:
+        return estimate(self.plan.array, self.frequency, self.plan.solver, self.plan.tolerance)
+
+
+def solution_key(key: str) -> str:
+    return key.partition("-")[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`paper` is set for a shipped study as shipped, whose report then judges that paper's claims."""
+
+    name: str
+    plans: dict[str, Plan]
+    title: str = ""
+    description: str = ""
+    report_frequencies: tuple[float, ...] = ()
+    paper: str = ""
+    origin: str = ""  # a hash of the study file's path, to tell an edit from another study
+    text: str = ""  # the study file as it was read
+    notes: tuple[str, ...] = ()  # reservations about the files that it read
+
+    @cached_property
+    def arrays(self) -> dict[str, Array]:
+        """The study's own arrays by name."""
+        return {name: plan.array for name, plan in self.plans.items() if plan.role == "array"}
+
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        """Every frequency at which one of `arrays` is solved."""
+        return tuple(sorted({f for name in self.arrays for f in self.plans[name].frequencies}))
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        return [Case(name, plan, f) for name, plan in self.plans.items() for f in plan.frequencies]
+
+    def shown(self, plan: Plan) -> tuple[float, ...]:
+        """The frequencies at which a plan's maps and patterns are drawn: those asked for, or up to four."""
+        asked = tuple(f for f in self.report_frequencies if f in plan.frequencies)
+        picks = np.unique(np.linspace(0, len(plan.frequencies) - 1, 4).round().astype(int))
+        return asked or tuple(plan.frequencies[index] for index in picks)
+
+    def serving(self, name: str, role: Role) -> dict[str, Plan]:
+        return {key: plan for key, plan in self.plans.items() if plan.role == role and plan.of == name}
+
+    def to_json(self) -> str:
+        kinds = list(dict.fromkeys(kind for plan in self.plans.values() for kind in plan.array.kinds))
+        number = {kind: index for index, kind in enumerate(kinds)}
+        plans = {
+            name: codec.fields(plan)
+            | {
+                "array": codec.encode_array(plan.array)
+                | {"kinds": [number[kind] for kind in plan.array.kinds]},
+                "excitations": {key: codec.encode(design) for key, design in plan.excitations.items()},
+            }
+            for name, plan in self.plans.items()
+        }
+        return json.dumps(
+            codec.fields(self) | {"plans": plans, "elements": [codec.encode(kind) for kind in kinds]}
+        )
+
+    @staticmethod
+    def from_json(text: str | bytes) -> "Study":
+        data = json.loads(text)
+        kinds = [codec.decode_element(entry) for entry in data.pop("elements")]
+        for name, plan in data["plans"].items():
+            plan["array"] = codec.decode_array(
+                plan["array"], [kinds[index] for index in plan["array"]["kinds"]]
+            )
+            plan["excitations"] = {key: codec.decode_excitation(x) for key, x in plan["excitations"].items()}
+            data["plans"][name] = Plan(**plan | {"neighbourhoods": tuple(plan["neighbourhoods"])})
+        return Study(**data | {key: tuple(data[key]) for key in ("report_frequencies", "notes")})

@@ -1,0 +1,156 @@
+"""A TOML file being read: its values, and errors that name the file, the line and the key."""
+
+import contextlib
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from emsim.errors import InputError
+from emsim.formats.text import read_text
+
+M = TypeVar("M", bound=BaseModel)
+Place = tuple[str | int, ...]
+
+SPECIFICATIONS = "optimize"
+"""The shipped folder of the optimiser's specifications."""
+
+_WANTED = {
+    "int": "a whole number",
+    "float": "a number",
+    "finite": "a finite number",
+    "string": "text in quotes",
+    "bool": "true or false",
+    "list": "a list in [brackets]",
+    "tuple": "a list in [brackets]",
+    "dict": "a table, such as { key = value }",
+    "model": "a table, such as { key = value }",
+}
+
+
+class PlacedError(InputError):
+    """An error that already names its file and place."""
+
+
+def shipped_folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "geometries"
+    return installed if installed.is_dir() else package.parent / "geometries"
+
+
+def shipped(folder: str = "") -> dict[str, Path]:
+    return {path.stem: path for path in sorted((shipped_folder() / folder).glob("*.toml"))}
+
+
+def locate(name: str | Path, folder: str = "", what: str = "study") -> Path:
+    """A file by its path, or a shipped one by name."""
+    known = shipped(folder)
+    with contextlib.suppress(OSError):
+        if Path(name).is_file():
+            return Path(name)
+    if str(name) in known:
+        return known[str(name)]
+    raise InputError(
+        f"{name}: no such {what} file; give a path, or one of the shipped names: {', '.join(known)}"
+    )
+
+
+class Source:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.text = read_text(path)
+        self.context = ""
+        try:
+            self.data: dict[str, Any] = tomllib.loads(self.text)
+        except (ValueError, RecursionError) as error:
+            raise PlacedError(self._syntax(error)) from None
+
+    def _syntax(self, error: Exception) -> str:
+        if not (match := re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)):
+            return f"{self.path}: this is not valid TOML ({str(error)[:80]}); look for an unclosed bracket or quote"
+        line = self.text.split("\n")[int(match[2]) - 1].strip()
+        hints = {
+            "[“”‘’]": "use straight quotes",
+            r"[=\[,] *[-+]?[\d.]+ *[a-df-zA-DF-Zµ]": 'put a number with a unit in quotes, like "900 MHz"',
+            r"= *[-+]?\d+,\d+ *($|[,}#])": "use a decimal point",
+            r'"[^"]*\\': "write paths with / or in 'single quotes'",
+            r"= *(True|False|TRUE|FALSE)": "write true and false in lower case",
+            r"= *[-+]?\.\d": "write a 0 before the decimal point",
+            r"= *[a-zA-Z]": "put text in quotes",
+        }
+        hint = next(
+            (text for pattern, text in hints.items() if re.search(pattern, line[:500])),
+            "correct the TOML there",
+        )
+        return f"{self.path}, line {match[2]}: {match[1].lower()} in {line[:80]!r}; {hint}"
+
+    def _line(self, place: Place) -> int:
+        """Where the keys of `place` last appear in turn; TOML's reader keeps no positions."""
+        position = 0
+        code = re.sub(r"(?m)^\s*#.*", lambda match: re.sub(".", " ", match[0]), self.text)
+        for key in place:
+            pattern = re.compile(rf"""(?<![\w-]){re.escape(str(key))}["']? *[=.\]]""")
+            if isinstance(key, str) and (match := pattern.search(code, position)):
+                position = match.start()
+        return self.text.count("\n", 0, position) + 1
+
+    def error(self, place: Place, message: str) -> PlacedError:
+        if not place:
+            return PlacedError(f"{self.path}: {message}")
+        keys = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place).lstrip(".")
+        return PlacedError(f"{self.path}, line {self._line(place)}, {keys}{self.context}: {message}")
+
+    @contextlib.contextmanager
+    def at(self, *place: str | int) -> Iterator[None]:
+        try:
+            yield
+        except PlacedError:
+            raise
+        except InputError as error:
+            raise self.error(place, str(error)) from None
+
+    def parse(self, model: type[M], data: object, place: Place) -> M:
+        try:
+            return model.model_validate(data)
+        except ValidationError as failure:
+            # A misspelt key also shows as a missing one; the spelling is the cause.
+            error = min(failure.errors(), key=lambda item: item["type"] != "extra_forbidden")
+        kind, where = error["type"], (*place, *error["loc"])
+        if kind == "extra_forbidden":
+            message = "unknown key; " + suggest(str(where[-1]), list(model.model_fields))
+        elif kind == "missing":
+            where, message = where[:-1], f"{where[-1]} is missing; add it"
+        elif kind == "value_error":
+            message = str(error["ctx"]["error"])
+        else:
+            wanted = _WANTED.get(kind.split("_")[0])
+            message = f"{f'it must be {wanted}' if wanted else error['msg'].lower()}, not {str(error['input'])[:60]!r}"
+        raise self.error(where, message)
+
+    def choose(self, kinds: dict[str, type[M]], data: object, place: Place) -> M:
+        """Parse a table by the model that its `kind` names."""
+        if not isinstance(data, dict):
+            raise self.error(place, f'it must be a table, such as {{ kind = "{next(iter(kinds))}" }}')
+        if "kind" not in data:
+            if close := difflib.get_close_matches("kind", [key.lower() for key in data], 1):
+                raise self.error((*place, close[0]), "unknown key; did you mean 'kind'?")
+            raise self.error(place, f"kind is missing; add one of: {', '.join(kinds)}")
+        if (kind := str(data["kind"]).strip().lower()) not in kinds:
+            raise self.error((*place, "kind"), f"unknown kind {data['kind']!r}; {suggest(kind, list(kinds))}")
+        return self.parse(kinds[kind], {key: value for key, value in data.items() if key != "kind"}, place)
+
+    def beside(self, name: str) -> Path:
+        """A file named relative to this one."""
+        path = self.path.parent / name
+        with contextlib.suppress(OSError, ValueError):
+            return path if path.exists() else self.path.parent / name.replace("\\", "/")
+        return path
+
+
+def suggest(word: str, choices: list[str]) -> str:
+    close = difflib.get_close_matches(word.lower(), choices, 1)
+    return f"did you mean {close[0]!r}?" if close else f"use one of: {', '.join(choices)}"
