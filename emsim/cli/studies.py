@@ -17,7 +17,7 @@ from emsim.study.folder import RunFolder
 from emsim.study.load import read_study
 from emsim.study.model import Case, Study
 from emsim.study.results import Results
-from emsim.study.runner import require_fit, weight
+from emsim.study.scheduling import require_fit, require_solvers, together, weight
 from emsim.study.source import SPECIFICATIONS, shipped
 from emsim.units import format_bytes
 
@@ -154,17 +154,23 @@ def check(name: str, solver: str | None) -> None:
     rows = []
     for key, cases in groups.items():
         array = max((case.plan.array for case in cases), key=lambda array: array.segment_count)
-        sizes = (len(array), array.port_count, array.segment_count, len(cases))
+        sizes = (len(array), array.port_count, 0 if array.patches else array.segment_count, len(cases))
         memory = max(case.cost.memory for case in cases) + resources.PROCESS_BYTES
         rows.append(
-            [key, *(f"{size:,}" for size in sizes), duration(sum(map(weight, cases))), format_bytes(memory)]
+            [
+                key,
+                *(f"{size:,}" for size in sizes),
+                duration(sum(map(weight, together(cases)))),
+                format_bytes(memory),
+            ]
         )
     show_table(["Array", "Elements", "Ports", "Segments", "Cases", "Core time", "Memory"], rows)
-    weights, cores = [weight(case) for case in study.cases], resources.cores()
+    weights, cores = [weight(job) for job in together(study.cases)], resources.cores()
     show(
         f"About {duration(max(*weights, sum(weights) / cores))} on {cores} cores, and the report after that. Memory is for each worker."
     )
     require_fit(study.cases)
+    require_solvers(study.cases)
     say("The models can be solved.")
 
 

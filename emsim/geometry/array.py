@@ -13,7 +13,10 @@ from emsim.errors import InputError
 from emsim.geometry.element import Element
 from emsim.geometry.frame import Frame, find_frame
 from emsim.geometry.layout import Ground, Layout
+from emsim.geometry.patch import Patch
 from emsim.geometry.segments import Segments
+
+Antenna = Element | Patch
 
 
 def rotation_matrices(angles: Floats) -> Floats:
@@ -41,7 +44,7 @@ class Array:
 
     def __init__(
         self,
-        element: Element | Sequence[Element],
+        element: Antenna | Sequence[Antenna],
         layout: Layout | ArrayLike | None = None,
         *,
         rotations: ArrayLike | None = None,
@@ -53,7 +56,7 @@ class Array:
             layout = Layout(validate.triples("positions", [[0, 0, 0]] if layout is None else layout))
         self.layout = layout
         pattern = list(element) if isinstance(element, Sequence) else [element]
-        if not pattern or not all(isinstance(item, Element) for item in pattern):
+        if not pattern or not all(isinstance(item, Antenna) for item in pattern):
             raise InputError("an array needs an element, or a list of elements")
         turns = validate.numbers("rotations", [0, 0, 0] if rotations is None else rotations)
         turns = validate.triples("rotations", np.atleast_2d(turns))
@@ -63,12 +66,15 @@ class Array:
                     f"{count} {name} do not repeat evenly over {len(layout)} positions; "
                     "give one, one for each position, or a pattern that divides them"
                 )
-        numbering: dict[Element, int] = {}
+        numbering: dict[Antenna, int] = {}
         kinds = [numbering.setdefault(item, len(numbering)) for item in pattern]
-        self.kinds: tuple[Element, ...] = tuple(numbering)
+        self.kinds: tuple[Antenna, ...] = tuple(numbering)
+        self.patches = tuple(kind for kind in self.kinds if isinstance(kind, Patch))
+        if self.patches and len(self.patches) < len(self.kinds):
+            raise InputError("no solver takes wires and patches in one array; keep them in separate arrays")
         self.kind_of: Indices = np.resize(kinds, len(layout))
         self.rotations: Floats = np.resize(turns, (len(layout), 3))
-        self.ground = ground
+        self.ground = ground or (Ground("x", layout.positions[0, 0]) if self.patches else None)
         self.reference_impedance = validate.positive("reference_impedance", reference_impedance)
         self.boresight: Floats | None = None
         if boresight is not None:
@@ -90,8 +96,17 @@ class Array:
         return self.layout.positions
 
     @property
-    def elements(self) -> list[Element]:
+    def elements(self) -> list[Antenna]:
         return [self.kinds[kind] for kind in self.kind_of]
+
+    @property
+    def wire_kinds(self) -> tuple[Element, ...]:
+        """`kinds`, for work that only wires allow."""
+        if self.patches:
+            raise InputError(
+                "this needs an array of wires, and NEC-2 cannot model patches; export S or patterns instead"
+            )
+        return tuple(kind for kind in self.kinds if isinstance(kind, Element))
 
     @cached_property
     def orientations(self) -> Floats:
@@ -105,7 +120,7 @@ class Array:
 
     @cached_property
     def segment_offsets(self) -> Indices:
-        return np.r_[0, np.cumsum(np.array([kind.segment_count for kind in self.kinds])[self.kind_of])]
+        return np.r_[0, np.cumsum(np.array([len(kind.segments) for kind in self.kinds])[self.kind_of])]
 
     @property
     def port_count(self) -> int:
@@ -123,6 +138,12 @@ class Array:
     @cached_property
     def port_element(self) -> Indices:
         return np.repeat(np.arange(len(self)), np.diff(self.port_offsets))
+
+    @property
+    def port_points(self) -> Floats:
+        """Where each port is: (ports, 3)."""
+        placed = zip(self.elements, self.orientations, self.positions, strict=True)
+        return np.concatenate([element.port_points @ turn.T + position for element, turn, position in placed])
 
     @cached_property
     def port_drives(self) -> Complexes:
@@ -153,15 +174,14 @@ class Array:
     @property
     def extended_kernel(self) -> bool:
         """NEC-2 has one kernel for a whole model, so one element that asks for it decides."""
-        return any(kind.extended_kernel for kind in self.kinds)
+        return any(kind.extended_kernel for kind in self.wire_kinds)
 
     @cached_property
     def frame(self) -> Frame:
         first = self.driven[0]
-        element = self.kinds[self.kind_of[first]]
         return find_frame(
             self.positions[self.driven],
-            self.orientations[first] @ element.segments.directions[element.gap_segments[0]],
+            self.orientations[first] @ self.kinds[self.kind_of[first]].polarization,
             None if self.ground is None else self.ground.normal,
             None if self.boresight is None else self.boresight / np.linalg.norm(self.boresight),
         )
@@ -204,7 +224,7 @@ class Array:
         """Every segment, element by element."""
         return Segments.join([self.placed(index) for index in range(len(self))])
 
-    def subset(self, indices: Sequence[int] | Indices, kinds: Sequence[Element] | None = None) -> "Array":
+    def subset(self, indices: Sequence[int] | Indices, kinds: Sequence[Antenna] | None = None) -> "Array":
         """Some of the elements where they stand; `kinds` replaces their models."""
         return Array(
             [(kinds or self.kinds)[self.kind_of[index]] for index in indices],
@@ -231,7 +251,7 @@ class Array:
         rotation, shift = (np.eye(3), np.zeros(3)) if self.ground is None else self.ground.to_nec()
         placed = [
             moved(element, rotation @ self.orientations[index], rotation @ self.positions[index] + shift)
-            for index, element in enumerate(self.elements)
+            for index, element in enumerate(self.wire_kinds[kind] for kind in self.kind_of)
         ]
         return _merged(placed, self.extended_kernel)
 

@@ -124,7 +124,7 @@ def check_spacing(array: Array) -> tuple[Finding, ...]:
     longest = max(kind.segments.lengths.max() for kind in array.kinds)
     margin = max(NEARLY_TOUCHING * thickest, JOIN * longest)
     found: dict[str, list[tuple[float, str]]] = {"collide": [], "join": [], "near": []}
-    elements = array.elements
+    elements = [array.wire_kinds[kind] for kind in array.kind_of]
     for i, j in _neighbours(array, margin + 2 * thickest):
         a, b = array.placed(i), array.placed(j)
         near = encounters(a, b, margin)
@@ -171,18 +171,49 @@ def check_ground(array: Array) -> Iterator[Finding]:
         if mask.any():
             segment = int(mask.argmax())
             index = int(np.searchsorted(array.segment_offsets, segment, side="right")) - 1
-            element = array.elements[index]
+            element = array.wire_kinds[array.kind_of[index]]
             wire = element.describe(int(_wire_of(element, segment - array.segment_offsets[index])))
             owner = f" of element {index + 1}" if len(array) > 1 else ""
             yield Finding(severity, f"{wire}{owner} {text}")
             return
 
 
+def check_patches(array: Array, highest: float) -> Iterator[Finding]:
+    """Patches must share one board, square to its mesh, without touching."""
+    normals, first = array.orientations[:, :, 0], array.patches[0]
+    if len({(patch.height, patch.permittivity, patch.loss_tangent) for patch in array.patches}) > 1:
+        yield Finding(
+            "error", "the patches' substrates differ; give all the same height, permittivity and loss"
+        )
+    elif (
+        array.ground is None
+        or array.ground.axis != "x"
+        or np.abs(array.ground.height(array.positions)).max() > 1e-9
+    ):
+        yield Finding(
+            "error", "patches face +x and bring their own ground plane; give all the same x, and no ground"
+        )
+    elif (normals[:, 0] < 1).any() or (array.orientations % 1).any():
+        yield Finding("error", "patches turn only about x, by multiples of 90 degrees; change the rotations")
+    elif pair := next(iter(_neighbours(array, 1e-9)), None):
+        yield Finding(
+            "error", f"patches {pair[0] + 1} and {pair[1] + 1} touch or overlap; space them further apart"
+        )
+    elif highest > 4 * first.estimated_resonance() or highest < first.estimated_resonance() / 4:
+        near = format_frequency(float(f"{first.estimated_resonance():.3g}"))
+        yield Finding(
+            "warning",
+            f"the patch resonates near {near}, far from {format_frequency(highest)}; check the units",
+        )
+
+
 def check(array: Array, frequencies: float | Sequence[float] | Floats) -> list[Finding]:
     """Every finding for an array over a band, errors first."""
     band = np.atleast_1d(frequencies)
-    findings = []
-    for element in array.kinds:
+    if array.patches:
+        return list(check_patches(array, band.max()))
+    findings: list[Finding] = []
+    for element in array.wire_kinds:
         findings += check_mesh(element, band.min(), band.max(), array.extended_kernel)
         findings += check_wiring(element)
     findings += [*check_spacing(array), *check_ground(array)]

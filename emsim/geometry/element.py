@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from emsim import validate
-from emsim.constants import Indices, Point
+from emsim.constants import Floats, Indices, Point
 from emsim.errors import ModelError
 from emsim.geometry.segments import Segments
 
@@ -185,6 +185,24 @@ class Element:
         shunts = [y for line in self.lines for y in (line.shunt_start, line.shunt_end)]
         shunts += [y for network in self.networks for y in (network.y11, network.y12, network.y22)]
         return not any(load.values[0] for load in self.loads) and not any(y.real for y in shunts)
+
+    @property
+    def port_points(self) -> Floats:
+        return self.segments.centres[self.gap_segments[: len(self.ports)]]
+
+    @property
+    def polarization(self) -> Floats:
+        """The direction of the wire at the first port."""
+        return self.segments.directions[self.gap_segments[0]]
+
+    @property
+    def mesh(self) -> str:
+        return f"{self.segment_count} segments"
+
+    def refinements(self) -> list["Element"]:
+        """Finer meshes for a check of convergence, where they are quick to solve."""
+        finer = {self.refined(factor): None for factor in (1.5, 2.0)}
+        return [element for element in finer if self.segment_count < element.segment_count <= 1500]
 
     def index(self, gap: Gap) -> int:
         """The gap's place among all segments."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from emsim.analysis.aperture import intended
 from emsim.constants import C0, Floats
-from emsim.geometry.array import Array
-from emsim.geometry.element import Element
+from emsim.geometry.array import Antenna, Array
+from emsim.geometry.element import Element, Line, Network
 from emsim.geometry.segments import Segments
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import COLOURS, GREY, Axes, Figure, legend, panels, short
@@ -25,7 +25,7 @@ def draw_wires(
     axes.plot(*ends.reshape(-1, 2).T, "-", color=colour, linewidth=width, label=label)
 
 
-def draw_element(axes: Axes, element: Element) -> None:
+def draw_element(axes: Axes, element: Antenna) -> None:
     """In the plane in which it is widest, or obliquely if it is flat in none."""
     segments = element.segments
     half = segments.box[1]
@@ -36,23 +36,23 @@ def draw_element(axes: Axes, element: Element) -> None:
     basis[:, depth] = (0.42, 0.28) if oblique else 0
     scale, unit = (1e3, "mm") if half.max() < 1 else (1.0, "m")
     basis *= scale
-    draw_wires(axes, segments, basis, COLOURS[0], 1.8, "wire")
-    if len(segments) < 400:
-        axes.plot(*(segments.ends @ basis.T).T, ".", color="black", markersize=2, label="segment ends")
-    centres = segments.centres @ basis.T
-    for link in (*element.lines, *element.networks):
-        ends = centres[[element.index(link.start), element.index(link.end)]]
-        axes.plot(*ends.T, "--", color=COLOURS[2], label="feeder")
+    draw_wires(axes, segments, basis, COLOURS[0], 1.8, "conductor")
+    if isinstance(element, Element):
+        if len(segments) < 400:
+            axes.plot(*(segments.ends @ basis.T).T, ".", color="black", markersize=2, label="segment ends")
+        links: tuple[Line | Network, ...] = (*element.lines, *element.networks)
+        for link in links:
+            ends = segments.centres[[element.index(link.start), element.index(link.end)]]
+            axes.plot(*(ends @ basis.T).T, "--", color=COLOURS[2], label="feeder")
     if element.ports:
-        ports = centres[element.gap_segments[: len(element.ports)]]
-        axes.plot(*ports.T, "o", color=COLOURS[1], markersize=7, label="port")
+        axes.plot(*(element.port_points @ basis.T).T, "o", color=COLOURS[1], markersize=7, label="port")
     view = f", {'xyz'[depth]} drawn obliquely" * bool(oblique)
     axes.set(xlabel=f"{'xyz'[across]} ({unit}){view}", ylabel=f"{'xyz'[up]} ({unit})")
-    axes.set_title(f"{short(element.name)}: {len(segments)} segments")
+    axes.set_title(f"{short(element.name)}: {element.mesh}")
     axes.set_aspect("equal", "datalim")
 
 
-def elements_figure(elements: list[Element]) -> Figure:
+def elements_figure(elements: list[Antenna]) -> Figure:
     figure, axes = panels(len(elements), 2 if len(elements) in (2, 4) else 3, 3.3)
     for panel, element in zip(axes, elements, strict=True):
         draw_element(panel, element)
@@ -140,7 +140,7 @@ def position_table(arrays: dict[str, Array], frequency: float) -> Table:
 
 def models(view: View) -> Section:
     kinds = spread(list(dict.fromkeys(kind for name in view.featured for kind in view.array(name).kinds)), 6)
-    items: list[Item] = [Plot("wire models", "The elements as they were solved.", elements_figure, kinds)]
+    items: list[Item] = [Plot("element models", "The elements as they were solved.", elements_figure, kinds)]
     grounds = {name: ground for name in view.arrays + view.elements if (ground := view.array(name).ground)}
     for ground in dict.fromkeys(grounds.values()):
         names = "; ".join(name for name in grounds if grounds[name] == ground)

@@ -71,7 +71,7 @@ def _meshes(view: View) -> list[Item]:
                     [
                         name,
                         megahertz(frequency),
-                        str(solution.array.segment_count),
+                        solution.array.kinds[0].mesh,
                         f"{z.real:.1f}{z.imag:+.1f}j",
                         number(float(reflection_db(solution.s[0, 0]))),
                         number(np.abs(solution.s - base).max(), 3) if key != name else "",
@@ -82,7 +82,7 @@ def _meshes(view: View) -> list[Item]:
     header = [
         "Element",
         "MHz",
-        "Segments",
+        "Mesh",
         "Impedance (ohm)",
         "S11 (dB)",
         "Change in S",
@@ -90,7 +90,7 @@ def _meshes(view: View) -> list[Item]:
         "Power balance",
     ]
     caption = (
-        "Mesh convergence: the element on finer meshes. A feed's gap shrinks with its segment, so the impedance of a "
+        "Mesh convergence: the element on other meshes. A feed's gap shrinks with its segment, so the impedance of a "
         "thick wire keeps drifting; the change shows how far S11 is to be believed."
     )
     return [Table(caption, header, rows)] if rows else []

@@ -103,4 +103,4 @@ class View:
         return spread(self.arrays, 2)
 
     def has_wires(self, name: str) -> bool:
-        return self.plan(name).solver in ("coupled", "nec")
+        return not self.array(name).patches

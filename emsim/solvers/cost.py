@@ -19,6 +19,7 @@ FLOPS = 4e10
 class Cost:
     seconds: float  # on one core
     memory: int  # bytes at the peak, beyond what an idle worker takes
+    advice: str = ""  # if that is too much
 
 
 def nec_cost(segments: int, gaps: int) -> Cost:
@@ -31,13 +32,13 @@ def coupled_cost(array: Array, frequency: float, tolerance: float) -> Cost:
     """Mode counts are guessed from each element's length of wire; the solver checks again once it knows."""
     digits = np.log10(1 / tolerance) / 4
     copies = np.bincount(array.kind_of)
-    counts = np.array([kind.segment_count for kind in array.kinds])
+    counts = np.array([kind.segment_count for kind in array.wire_kinds])
     wire = np.array([kind.segments.lengths.sum() for kind in array.kinds]) * frequency / C0
     modes = np.minimum(counts, (2.5 + wire * (1.2 if array.frame.two_dimensional else 0.6)) * digits)
     solved, guard = (int(copies @ part) for part in (modes, np.minimum(0.7 * modes, counts - modes)))
     ports, pairs = array.port_count, len(array) * (len(array) - 1) * (1 if array.ground is None else 2)
     if not pairs:
-        return nec_cost(array.segment_count, len(array.kinds[0].gaps))
+        return nec_cost(array.segment_count, len(array.wire_kinds[0].gaps))
     alone = [nec_cost(int(count), int(count)) for count in counts]
     flops = 8 * (solved**3 / 3 + 2 * ports * solved * (solved + guard)) + 200 * (counts**3.0).sum()
     fill = (

@@ -1,91 +1,97 @@
 """Checks a model, chooses its solver, and solves it."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from emsim import validate
 from emsim.errors import EmsimWarning, InputError, SolverError
 from emsim.geometry.array import Array
-from emsim.geometry.checks import check, check_spacing, require_sound
-from emsim.solvers.cost import Cost, coupled_cost, nec_cost, require_memory
-from emsim.solvers.coupled import TooClose, solve_coupled
-from emsim.solvers.nec import solve_nec
+from emsim.geometry.checks import check, require_sound
+from emsim.solvers.cost import Cost, require_memory
+from emsim.solvers.openems.programs import require_programs
+from emsim.solvers.openems.solver import openems_cost, solve_openems
 from emsim.solvers.solution import Solution
+from emsim.solvers.task import Task
+from emsim.solvers.wires import fast_cost, solve_wires, whole_array_cost
 from emsim.units import format_frequency
 
-SOLVERS = ("coupled", "nec")
 DEFAULT_TOLERANCE = 1e-4
 
 
-def check_settings(solver: str, tolerance: float) -> None:
-    validate.one_of("solver", solver, SOLVERS)
+@dataclass(frozen=True)
+class Solver:
+    solve: Callable[[Task], list[Solution]]
+    cost: Callable[[Array, tuple[float, float], float], Cost]  # of one solve: a frequency, or a whole band
+    wires: bool = True  # it solves wires, and gives their currents; otherwise patches
+    whole_band: bool = False  # one solve gives every frequency, and depends on the band's limits
+    require: Callable[[], None] = lambda: None  # raises if this machine cannot run it
+
+
+SOLVERS = {
+    "coupled": Solver(partial(solve_wires, fast=True), fast_cost),
+    "nec": Solver(partial(solve_wires, fast=False), whole_array_cost),
+    "openems": Solver(solve_openems, openems_cost, wires=False, whole_band=True, require=require_programs),
+}
+
+
+def choose_solver(array: Array, solver: str | None, tolerance: float) -> str:
+    """`solver` checked against the array, or the array's default."""
+    suitable = [name for name, entry in SOLVERS.items() if entry.wires != bool(array.patches)]
+    if solver is not None:
+        validate.one_of("solver", solver, SOLVERS)
+        if solver not in suitable:
+            raise InputError(
+                f"{solver} cannot solve {'patches' if array.patches else 'wires'}; use {' or '.join(suitable)}"
+            )
     if not 1e-7 <= validate.finite("tolerance", tolerance) <= 1e-2:
         raise InputError(f"tolerance must lie between 1e-7 and 1e-2, not {tolerance:g}")
+    return solver or suitable[0]
 
 
-def _touching(array: Array) -> bool:
-    return any(finding.touching for finding in check_spacing(array))
-
-
-def _whole_array_cost(array: Array) -> Cost:
-    return nec_cost(array.segment_count, sum(len(element.gaps) for element in array.elements))
-
-
-def estimate(array: Array, frequency: float, solver: str, tolerance: float) -> Cost:
-    """The cost by the solver that would really be used."""
-    if solver == "nec" or _touching(array):
-        return _whole_array_cost(array)
-    return coupled_cost(array, frequency, tolerance)
-
-
-def describe_size(array: Array, solver: str) -> tuple[str, str]:
-    """What to call a case that does not fit in memory, and what to advise."""
-    if solver == "nec" or _touching(array):
-        advice = (
-            "space the elements so that none nearly touch" if _touching(array) else "use the coupled solver"
-        )
-        return f"{array.segment_count:,} segments in PyNEC", advice if len(
-            array
-        ) > 1 else "use fewer segments"
-    return f"{len(array):,} elements", ""
-
-
-def solve_quietly(array: Array, frequency: float, solver: str, tolerance: float) -> Solution:
-    """`solve`, with its reservations only in the solution's notes."""
-    frequency = validate.positive("frequency", frequency)
-    check_settings(solver, tolerance)
-    findings = check(array, frequency)
+def solve_task(task: Task, solver: str | None) -> list[Solution]:
+    """Solve, with any reservations only in the solutions' notes."""
+    array = task.array
+    entry = SOLVERS[choose_solver(array, solver, task.tolerance)]
+    findings = check(array, task.frequencies)
     require_sound(findings)
-    notes = [finding.message for finding in findings]
-    require_memory(estimate(array, frequency, solver, tolerance).memory, *describe_size(array, solver))
-    solution = None
-    if solver == "coupled":
-        try:
-            if _touching(array):
-                raise TooClose("elements touch or nearly touch")
-            solution = solve_coupled(array, frequency, tolerance)
-        except TooClose as reason:
-            notes.append(f"coupled cannot hold its accuracy because {reason}; solved with nec instead")
-            require_memory(
-                _whole_array_cost(array).memory, f"{reason}, and nec", "space the elements further apart"
+    cost = entry.cost(array, task.limits, task.tolerance)
+    require_memory(cost.memory, f"{len(array):,} elements", cost.advice)
+    notes, solutions = tuple(finding.message for finding in findings), entry.solve(task)
+    for solution in solutions:
+        if not np.isfinite(solution.s).all():
+            raise SolverError(
+                f"the solution at {format_frequency(solution.frequency)} is not finite; check the model"
             )
-    solution = solution or solve_nec(array, frequency)
-    if not np.isfinite(solution.s).all():
-        raise SolverError(f"the solution at {format_frequency(frequency)} is not finite; check the model")
-    return replace(solution, notes=tuple(notes))
+    return [replace(solution, notes=notes + solution.notes) for solution in solutions]
+
+
+def solve_band(
+    array: Array,
+    frequencies: Sequence[float],
+    solver: str | None = None,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> list[Solution]:
+    """`solve` at several frequencies. For patches, they all come from the same runs."""
+    band = tuple(validate.positive("frequency", frequency) for frequency in frequencies)
+    validate.whole("the number of frequencies", len(band))
+    solutions = solve_task(Task(array, band, tolerance), solver)
+    for note in dict.fromkeys(note for solution in solutions for note in solution.notes):
+        warnings.warn(note, EmsimWarning, stacklevel=2)
+    return solutions
 
 
 def solve(
-    array: Array, frequency: float, solver: str = "coupled", *, tolerance: float = DEFAULT_TOLERANCE
+    array: Array, frequency: float, solver: str | None = None, *, tolerance: float = DEFAULT_TOLERANCE
 ) -> Solution:
     """Solve an array at `frequency` in hertz for all of its ports.
 
-    `tolerance` bounds the error that `coupled` adds to any entry of S. A model that fails its checks
-    raises ModelError; lesser findings, and a change of solver, are warned of and kept in `notes`.
+    The default solver is "coupled" for wires and "openems" for patches. `tolerance` bounds the error that
+    `coupled` adds to any entry of S. A model that fails its checks raises ModelError; lesser findings,
+    and a change of solver, are warned of and kept in the solution's `notes`.
     """
-    solution = solve_quietly(array, frequency, solver, tolerance)
-    for note in solution.notes:
-        warnings.warn(note, EmsimWarning, stacklevel=2)
-    return solution
+    return solve_band(array, [frequency], solver, tolerance=tolerance)[0]

@@ -137,7 +137,7 @@ def families(array: Array, frequency: float) -> list[Family]:
         groups.setdefault(tuple(key), []).append(index)
     result = []
     for (kind, *stance), members in groups.items():
-        element = array.kinds[int(kind)]
+        element = array.wire_kinds[int(kind)]
         if element.extended_kernel != array.extended_kernel:
             element = replace(element, extended_kernel=array.extended_kernel)
         model = element_model(element, frequency, array.reference_impedance, tuple(stance) or None)

@@ -93,7 +93,7 @@ class ReducedSystem:
             x1 += step
             _add_product(correction, k[0, 1], step)
             _add_product(correction, k[0, 2], x2)
-        del system, factors, step
+        system = factors = None  # free them before the results are copied
         amplitudes = [
             np.concatenate(
                 [x[offsets[part][:, None] + np.arange(count[part])] for part, x in ((1, x1), (2, x2))], axis=1

@@ -69,6 +69,7 @@ class Solution:
     notes: tuple[str, ...] = ()
     error_estimate: float | None = None
     isolated: "Solution | None" = None
+    seconds: float = 0.0  # that the solver took; for the whole band, if it solved one
 
     def __post_init__(self) -> None:
         if self.s.shape != (self.array.port_count,) * 2:

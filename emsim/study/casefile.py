@@ -17,7 +17,8 @@ from emsim.errors import StoreError
 from emsim.geometry.array import Array
 from emsim.geometry.segments import Segments
 from emsim.solvers.currents import CurrentGroup, WireCurrents
-from emsim.solvers.solution import Solution
+from emsim.solvers.sampled import SampledPatterns
+from emsim.solvers.solution import Radiator, Solution
 
 FORMAT_VERSION = 1
 LIBRARY_FORMAT = ("v108", "v110")
@@ -58,6 +59,10 @@ def label(dataset: h5py.Dataset, units: str, dimensions: str) -> None:
 
 def _put_solution(group: h5py.Group, solution: Solution, sparse: bool = False) -> None:
     put(group, "s", solution.s, "1", "port,port", sparse)
+    if isinstance(solution.radiator, SampledPatterns):
+        put(group, "patterns/centre", solution.radiator.centre, "m", "xyz")
+        put(group, "patterns/field", solution.radiator.samples, "V/sqrt(W)", "theta,phi,xyz,port")
+        return
     assert isinstance(solution.radiator, WireCurrents)
     for index, part in enumerate(solution.radiator.groups):
         out = group.create_group(f"currents/{index}")
@@ -70,8 +75,10 @@ def _put_solution(group: h5py.Group, solution: Solution, sparse: bool = False) -
         put(out, "coefficients", part.coefficients, "1/sqrt(W)", "member,mode,port", sparse)
 
 
-def _get_radiator(group: h5py.Group, array: Array, frequency: float) -> WireCurrents:
-    groups = []
+def _get_radiator(group: h5py.Group, array: Array, frequency: float) -> Radiator:
+    k, groups = 2 * np.pi * frequency / C0, []
+    if "patterns" in group:
+        return SampledPatterns(k, group["patterns/centre"][()], group["patterns/field"][()])
     for index in range(len(group["currents"])):
         part = {name: dataset[()] for name, dataset in group[f"currents/{index}"].items()}
         start, end = part.pop("ends")
@@ -80,7 +87,7 @@ def _get_radiator(group: h5py.Group, array: Array, frequency: float) -> WireCurr
         if part["basis"].shape[:2] != (3, len(segments)) or part["coefficients"].shape != shape:
             raise ValueError("the currents do not fit the array")
         groups.append(CurrentGroup(segments, **part))
-    return WireCurrents(2 * np.pi * frequency / C0, tuple(groups), array.ground)
+    return WireCurrents(k, tuple(groups), array.ground)
 
 
 def get_solution(group: h5py.Group, array: Array) -> Solution:
@@ -101,6 +108,7 @@ def get_solution(group: h5py.Group, array: Array) -> Solution:
         record.notes,
         record.error_estimate,
         isolated,
+        record.seconds,
     )
 
 
@@ -159,7 +167,7 @@ def get_evaluation(group: h5py.Group, index: int) -> Evaluation:
     return Evaluation(stored["waves"][()], get_metrics(group, index), cuts, near)
 
 
-def case_bytes(key: str, solution: Solution, seconds: float, evaluations: list[Evaluation]) -> bytes:
+def case_bytes(key: str, solution: Solution, evaluations: list[Evaluation]) -> bytes:
     """The content of a case file, which holds the one group cases/KEY as results.h5 will."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", libver=LIBRARY_FORMAT) as file:
@@ -167,7 +175,10 @@ def case_bytes(key: str, solution: Solution, seconds: float, evaluations: list[E
         group = file.create_group(f"cases/{key}")
         notes = "\n".join(solution.notes)
         group.attrs.update(
-            frequency_hz=solution.frequency, solver=solution.solver, solve_seconds=seconds, notes=notes
+            frequency_hz=solution.frequency,
+            solver=solution.solver,
+            solve_seconds=solution.seconds,
+            notes=notes,
         )
         if solution.error_estimate is not None:
             group.attrs["error_estimate"] = solution.error_estimate
@@ -200,8 +211,8 @@ def copied_bytes(group: h5py.Group) -> bytes:
     return buffer.getvalue()
 
 
-def solution_from_bytes(content: bytes, array: Array) -> tuple[Solution, float]:
-    """The Solution in a case file, and the seconds that it took."""
+def solution_from_bytes(content: bytes, array: Array) -> Solution:
+    """The Solution in a case file."""
     with h5py.File(io.BytesIO(content)) as file:
         (group,) = file["cases"].values()
-        return get_solution(group, array), get_record(group).seconds
+        return get_solution(group, array)

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from emsim.analysis.excitation import Excitation, NullFill
-from emsim.geometry.array import Array
+from emsim.geometry.array import Antenna, Array
 from emsim.geometry.element import Element, Line, Load, Network, Port, Wire
 from emsim.geometry.layout import Ground, Layout
+from emsim.geometry.patch import Patch
 
 
 def fields(record: Any) -> dict[str, Any]:
@@ -47,12 +48,14 @@ def _decode(value: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=64)
-def element_digest(element: Element) -> str:
+def element_digest(element: Antenna) -> str:
     return hashlib.sha256(json.dumps(encode(element), sort_keys=True).encode()).hexdigest()
 
 
-def decode_element(data: dict[str, Any]) -> Element:
+def decode_element(data: dict[str, Any]) -> Antenna:
     parts = _decode(data)
+    if "wires" not in parts:
+        return Patch(**parts)
     for name, kind in (
         ("wires", Wire),
         ("ports", Port),
@@ -85,7 +88,7 @@ def encode_array(array: Array) -> dict[str, Any]:
     }
 
 
-def decode_array(data: dict[str, Any], kinds: list[Element]) -> Array:
+def decode_array(data: dict[str, Any], kinds: list[Antenna]) -> Array:
     return Array(
         [kinds[index] for index in data["kind_of"]],
         Layout(data["positions"], None if data["taper"] is None else np.array(data["taper"])),

@@ -11,13 +11,11 @@ from scipy.spatial import KDTree
 
 from emsim.analysis.excitation import Excitation
 from emsim.analysis.small_array import small_arrays
+from emsim.geometry.array import Antenna
 from emsim.geometry.checks import check_spacing
-from emsim.geometry.element import Element
 from emsim.study.model import Plan, Role, Study
 
-MESH_FACTORS = (1.5, 2.0)
 MOST_ELEMENTS = 3
-MOST_MESH_SEGMENTS = 1500
 WHOLE_REFERENCE = 2400
 """Segments that PyNEC solves in about ten seconds. Of a larger array, a central sample is checked."""
 SAMPLE_REFERENCE = 1200
@@ -37,7 +35,7 @@ def _companion(plan: Plan, role: Role, of: str, **changes: object) -> Plan:
 
 def _elements(study: Study, verify: bool) -> Named:
     """Each driven kind of element alone, unless the study has it so already, and on finer meshes."""
-    seen: dict[Element, object] = {}
+    seen: dict[Antenna, object] = {}
     for name, plan in sorted(study.plans.items(), key=lambda item: len(item[1].array) > 1):
         array = plan.array
         for index in array.driven[np.unique(array.kind_of[array.driven], return_index=True)[1]]:
@@ -51,12 +49,13 @@ def _elements(study: Study, verify: bool) -> Named:
                 owner = f"{element.name} of {name}, alone"
                 alone = _companion(plan, "element", name, array=array.subset([index]))
                 yield owner, alone
-            for factor in MESH_FACTORS if verify else ():
-                finer = element.refined(factor)
-                if element.segment_count < finer.segment_count <= MOST_MESH_SEGMENTS:
-                    mesh = alone.array.subset([0], [finer])
-                    label = f"{owner}, {finer.segment_count} segments"
-                    yield label, _companion(alone, "mesh", owner, array=mesh, frequencies=study.shown(alone))
+            frequencies = alone.frequencies if alone.band else study.shown(alone)
+            for other in element.refinements() if verify else ():
+                mesh = alone.array.subset([0], [other])
+                yield (
+                    f"{owner}, {other.mesh}",
+                    _companion(alone, "mesh", owner, array=mesh, frequencies=frequencies),
+                )
 
 
 def _reference(study: Study) -> Named:

@@ -70,6 +70,9 @@ class RunFolder:
         finally:
             os.close(descriptor)
 
+    def exists(self) -> bool:
+        return os.path.exists(self.path)  # noqa: PTH110  Path.exists raises on a name that cannot be used
+
     def study(self) -> Study:
         """The study in progress here, or else the one last gathered."""
         try:

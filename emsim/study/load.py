@@ -153,7 +153,8 @@ def read_study(name: str | Path, solver: str | None = None) -> Study:
     for key, data in (top.arrays or {"element": {}}).items():
         plans |= _ArrayReader(parts, top, key, data).plans()
     if solver is not None:
-        plans = {key: replace(plan, solver=solver) for key, plan in plans.items()}
+        with source.at():
+            plans = {key: replace(plan, solver=solver) for key, plan in plans.items()}
     study = Study(
         source.path.stem,
         plans,

@@ -14,7 +14,7 @@ from emsim.errors import InputError
 from emsim.geometry.array import Array
 from emsim.geometry.checks import Finding, check
 from emsim.solvers.cost import Cost
-from emsim.solvers.dispatch import DEFAULT_TOLERANCE, check_settings, estimate
+from emsim.solvers.dispatch import DEFAULT_TOLERANCE, SOLVERS, choose_solver
 from emsim.study import codec
 from emsim.units import format_frequency
 
@@ -42,7 +42,7 @@ class Plan:
     array: Array
     frequencies: tuple[float, ...]
     excitations: dict[str, Excitation] = field(default_factory=lambda: {"uniform": Excitation()})
-    solver: str = "coupled"
+    solver: str = ""  # by default, as suits the array
     tolerance: float = DEFAULT_TOLERANCE
     cut_distance: float | None = None
     neighbourhoods: tuple[int, ...] = ()
@@ -51,10 +51,15 @@ class Plan:
     parameters: dict[str, float | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        check_settings(self.solver, self.tolerance)
+        object.__setattr__(self, "solver", choose_solver(self.array, self.solver or None, self.tolerance))
         if not len(self.frequencies) or not self.excitations:
             raise InputError("a plan needs at least one frequency and one excitation")
         object.__setattr__(self, "frequencies", tuple(sorted(set(map(float, self.frequencies)))))
+
+    @property
+    def band(self) -> tuple[float, float] | None:
+        """The limits of the band, if the solver takes it whole."""
+        return (self.frequencies[0], self.frequencies[-1]) if SOLVERS[self.solver].whole_band else None
 
     @property
     def distance(self) -> float:
@@ -73,7 +78,7 @@ class Plan:
         kinds = [codec.element_digest(kind) for kind in self.array.kinds]
         designs = [codec.encode(design) for design in self.excitations.values()]
         return (
-            digest(SOLVER_REVISION, array, kinds, self.solver, self.tolerance),
+            digest(SOLVER_REVISION, array, kinds, self.solver, self.tolerance, self.band),
             digest(ANALYSIS_REVISION, designs, view),
         )
 
@@ -101,7 +106,16 @@ class Case:
 
     @cached_property
     def cost(self) -> Cost:
-        return estimate(self.plan.array, self.frequency, self.plan.solver, self.plan.tolerance)
+        """Of the solve that gives this case."""
+        plan = self.plan
+        return SOLVERS[plan.solver].cost(
+            plan.array, plan.band or (self.frequency, self.frequency), plan.tolerance
+        )
+
+    @property
+    def solve_key(self) -> str:
+        """The same for all cases that one solve gives."""
+        return solution_key(self.key) if self.plan.band is None else self.plan.fingerprints[0]
 
 
 def solution_key(key: str) -> str:

@@ -8,7 +8,7 @@ from emsim.analysis.excitation import Excitation, NullFill
 from emsim.errors import InputError
 from emsim.formats import tables
 from emsim.formats.deck.as_element import deck_element
-from emsim.geometry.element import Element
+from emsim.geometry.array import Antenna
 from emsim.geometry.layout import Ground, Layout
 from emsim.study import schema
 from emsim.study.source import Place, Source, suggest
@@ -20,7 +20,7 @@ class Parts:
         self.source = source
         self.named = named_elements or {}
         self.warnings: list[str] = []
-        self._elements: dict[str, tuple[Element, Ground | None]] = {}
+        self._elements: dict[str, tuple[Antenna, Ground | None]] = {}
 
     def element_table(self, value: object, place: Place) -> tuple[object, Place]:
         """The table that a name stands for, with its place; a table stands for itself."""
@@ -31,7 +31,7 @@ class Parts:
             raise self.source.error(place, f"there is no [elements.{value}]; {advice}")
         return self.named[value], ("elements", value)
 
-    def element(self, value: object, place: Place) -> tuple[Element, Ground | None]:
+    def element(self, value: object, place: Place) -> tuple[Antenna, Ground | None]:
         """The element, and the ground that its deck brings."""
         data, place = self.element_table(value, place)
         key = json.dumps(data, sort_keys=True, default=str)

@@ -1,21 +1,22 @@
 """Solves what a run folder lacks, and gathers it."""
 
 import contextlib
-import heapq
 import itertools
+import tempfile
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 from emsim import resources, validate
 from emsim.errors import InputError
 from emsim.formats.text import write_file
-from emsim.solvers.cost import require_memory
-from emsim.solvers.dispatch import describe_size
 from emsim.study.folder import RunFolder, Survey
 from emsim.study.model import Case, Study, solution_key
-from emsim.study.pool import Pool, dask_pool, local_pool
+from emsim.study.pool import DaskPool, Pool, dask_pool, local_pool
 from emsim.study.results import Results
+from emsim.study.scheduling import Job, require_fit, require_solvers, rounds, share, together
 from emsim.study.work import Outcome, work
 
 Shard = tuple[int, int]
@@ -47,60 +48,103 @@ class Tally:
     failures: list[tuple[Case, str]] = field(default_factory=list)
 
 
-def weight(case: Case) -> float:
-    """Seconds on one core, with evaluation and storage."""
-    return case.cost.seconds + len(case.plan.excitations) * (0.02 + 5e-5 * case.plan.array.segment_count)
+class _Meter:
+    """Advances the observer as jobs finish, and meanwhile by the progress that long solves leave in `scratch`."""
+
+    def __init__(self, observer: Observer, weights: dict[str, float], scratch: Path) -> None:
+        self._observer, self._weights, self._scratch = observer, weights, scratch
+        self._shown: dict[str, float] = {}
+        self._lock, self._over = threading.Lock(), threading.Event()
+
+    def reach(self, key: str, fraction: float) -> None:
+        with self._lock:
+            if (step := fraction - self._shown.get(key, 0)) > 0:
+                self._shown[key] = fraction
+                self._observer.advance(step * self._weights[key])
+
+    def _poll(self) -> None:
+        while not self._over.wait(1):
+            with contextlib.suppress(OSError, ValueError):
+                for path in self._scratch.glob("*.progress"):
+                    self.reach(path.stem, float(path.read_text()))
+
+    def __enter__(self) -> "_Meter":
+        threading.Thread(target=self._poll, daemon=True).start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._over.set()
 
 
-def share(study: Study, count: int) -> list[list[Case]]:
-    """The cases in `count` fixed shares: longest first, each to the share with least so far.
-
-    It depends on the study alone, never on what is finished or on the machine. Cases with the same
-    currents stay together.
-    """
-    validate.whole("the number of shards", count, 1, 100_000)
-    groups: dict[str, list[Case]] = {}
-    for case in study.cases:
-        groups.setdefault(solution_key(case.key), []).append(case)
-    loads = [(0, number) for number in range(count)]
-    shares: list[list[Case]] = [[] for _ in loads]
-    for cost, key in sorted((-round(1000 * weight(cases[0])), key) for key, cases in groups.items()):
-        load, number = loads[0]
-        heapq.heapreplace(loads, (load - cost, number))
-        shares[number] += groups[key]
-    return shares
-
-
-def require_fit(cases: Sequence[Case], available: int | None = None) -> None:
-    """Refuse at once if the largest case cannot fit in memory."""
-    if case := max(cases, key=lambda case: case.cost.memory, default=None):
-        size, advice = describe_size(case.plan.array, case.plan.solver)
-        require_memory(case.cost.memory + resources.PROCESS_BYTES, f"{case}: {size}", advice, available)
-
-
-def _waves(pending: list[Case], known: set[str]) -> Iterator[list[Case]]:
-    """First one case for each set of currents, then those that can reuse them; slow ones first."""
-    seen, first, second = set(known), [], []
-    for case in sorted(pending, key=lambda case: (-int(weight(case)), case.frequency)):
-        key = solution_key(case.key)
-        (second if key in seen and key not in known else first).append(case)
-        seen.add(key)
-    yield from filter(None, (first, second))
-
-
-def _batches(cases: list[Case], jobs: int | None, cluster: Pool | None) -> Iterator[tuple[Pool, list[Case]]]:
-    """Large cases get fewer workers than small ones, so that they fit in memory together."""
+def _batches(jobs: list[Job], most: int | None, cluster: Pool | None) -> Iterator[tuple[Pool, list[Job]]]:
+    """Large jobs get fewer workers than small ones, so that they fit in memory together."""
     if cluster is not None:
-        yield cluster, cases
+        yield cluster, jobs
         return
     room = resources.memory()
 
-    def workers(case: Case) -> int:
-        return min(jobs or resources.cores(), room // (case.cost.memory + resources.PROCESS_BYTES))
+    def workers(job: Job) -> int:
+        return min(most or resources.cores(), room // (job[0].cost.memory + resources.PROCESS_BYTES))
 
-    for _, group in itertools.groupby(sorted(cases, key=workers), key=workers):
+    for _, group in itertools.groupby(sorted(jobs, key=workers), key=workers):
         batch = list(group)
-        yield local_pool(jobs, len(batch), max(case.cost.memory for case in batch), room), batch
+        yield local_pool(most, len(batch), max(job[0].cost.memory for job in batch), room), batch
+
+
+class _Run:
+    """The solving of some cases into one folder."""
+
+    def __init__(self, folder: RunFolder, observer: Observer, finished: set[str]) -> None:
+        self.folder, self.observer = folder, observer
+        self.currents = {solution_key(key): key for key in finished}
+        self.solved: set[str] = set()
+        self.failed: dict[str, str] = {}
+
+    def _arguments(self, job: Job, scratch: str) -> tuple[Job, list[bytes | None], str]:
+        keys = [self.currents.get(solution_key(case.key)) for case in job]
+        return job, [None if key is None else self.folder.fetch(key) for key in keys], scratch
+
+    def _keep(self, case: Case, outcome: Outcome) -> None:
+        if outcome.failure:
+            self.failed[case.key] = outcome.failure
+            self.folder.mark_failed(case.key, outcome.failure)
+            return
+        self.folder.save(case.key, outcome.content)
+        self.currents[solution_key(case.key)] = case.key
+        if outcome.solved:
+            self.solved.add(case.key)
+        for note in outcome.notes:
+            if case.plan.role == "array" and note.startswith(
+                case.plan.solver
+            ):  # the rest are the model's findings
+                self.observer.note(f"{case.plan.of or case.name}: {note}")
+
+    def solve(self, pending: Sequence[Case], most: int | None, cluster: Pool | None) -> None:
+        stages = rounds(together(pending), set(self.currents))
+        weights = {job[0].key: weight for stage in stages for job, weight in stage}
+        self.observer.start(f"Solving {len(pending):,} cases", sum(weights.values()))
+        with (
+            tempfile.TemporaryDirectory(prefix="emsim-", ignore_cleanup_errors=True) as scratch,
+            _Meter(self.observer, weights, Path(scratch)) as meter,
+        ):
+            for stage in stages:
+                for pool, batch in _batches([job for job, _ in stage], most, cluster):
+                    with contextlib.closing(
+                        pool.map(work, [partial(self._arguments, job, scratch) for job in batch])
+                    ) as done:
+                        for index, outcomes in done:
+                            job = batch[index]
+                            for case, outcome in zip(
+                                job, outcomes or [Outcome(failure=CRASHED)] * len(job), strict=True
+                            ):
+                                self._keep(case, outcome)
+                            meter.reach(job[0].key, 1.0)
+
+
+def _require_means(cases: Sequence[Case], cluster: DaskPool | None) -> None:
+    require_fit(cases, None if cluster is None else cluster.memory())
+    if cluster is None:
+        require_solvers(cases)
 
 
 def solve_study(
@@ -120,54 +164,23 @@ def solve_study(
     if shard is not None and not 0 <= shard[0] < shard[1]:
         raise InputError(f"there is no shard {shard[0]}/{shard[1]}; of N shards, give 0/N to N-1/N")
     cases = study.cases if shard is None else share(study, shard[1])[shard[0]]
-    with contextlib.ExitStack() as stack:
-        cluster = stack.enter_context(dask_pool(scheduler)) if scheduler else None
-        room = None if cluster is None else cluster.memory()
-        if not folder.path.exists():  # a refused run leaves nothing behind
-            require_fit(cases, room)
+    with dask_pool(scheduler) if scheduler else contextlib.nullcontext() as cluster:
+        if not folder.exists():  # a refused run leaves nothing behind
+            _require_means(cases, cluster)
         for note in folder.claim(study, overwrite):
             observer.note(note)
         survey = folder.survey({solution_key(case.key) for case in cases})
         for path in survey.damaged:
-            observer.note(f"{path} is damaged; its case is solved again")
+            observer.note(f"{path} is damaged; what it held is solved again")
         finished = survey.finished
-        pending = list({case.key: case for case in reversed(cases) if case.key not in finished}.values())[
-            ::-1
-        ]
-        currents = {solution_key(key): key for key in finished}
-        fresh = [case for case in pending if solution_key(case.key) not in currents]
-        require_fit(fresh, room)
-
-        def arguments(case: Case) -> tuple[Case, bytes | None]:
-            key = currents.get(solution_key(case.key))
-            return case, None if key is None else folder.fetch(key)
-
-        solved, failed = set(), {}
-        if pending:
-            observer.start(f"Solving {len(pending):,} cases", sum(map(weight, pending)))
-        for wave in _waves(pending, set(currents)):
-            for pool, batch in _batches(wave, jobs, cluster):
-                outcomes = stack.enter_context(
-                    contextlib.closing(pool.map(work, [partial(arguments, c) for c in batch]))
-                )
-                for index, result in outcomes:
-                    case = batch[index]
-                    outcome = result or Outcome(case.key, failure=CRASHED)
-                    if outcome.failure:
-                        failed[case.key] = outcome.failure
-                        folder.mark_failed(case.key, outcome.failure)
-                    else:
-                        folder.save(case.key, outcome.content)
-                        currents[solution_key(case.key)] = case.key
-                        solved |= {case.key} if outcome.solved else set()
-                        for note in outcome.notes:
-                            if case.plan.role == "array" and note.startswith("coupled "):
-                                observer.note(f"{case.plan.of or case.name}: {note}")
-                    observer.advance(weight(case))
-    own = [case.key for case in cases if case.plan.role == "array" and case.key not in failed]
-    count = len(solved & set(own))
-    failures = [(case, failed[case.key]) for case in cases if case.key in failed]
-    return Tally(count, len(own) - count, len(solved) - count, failures)
+        run = _Run(folder, observer, finished)
+        if pending := [case for case in cases if case.key not in finished]:
+            _require_means([case for case in pending if solution_key(case.key) not in run.currents], cluster)
+            run.solve(pending, jobs, cluster)
+    own = [case.key for case in cases if case.plan.role == "array" and case.key not in run.failed]
+    count = len(run.solved & set(own))
+    failures = [(case, run.failed[case.key]) for case in cases if case.key in run.failed]
+    return Tally(count, len(own) - count, len(run.solved) - count, failures)
 
 
 def gather(study: Study, folder: RunFolder, survey: Survey, observer: Observer) -> None:

@@ -12,6 +12,7 @@ from emsim import validate
 from emsim.constants import Floats
 from emsim.errors import InputError
 from emsim.geometry import builders
+from emsim.geometry.patch import Patch
 from emsim.synthesis import layouts
 from emsim.units import parse_frequency, parse_length
 
@@ -119,6 +120,18 @@ class BowtieLpda(Lpda):
     stem_length: Length | None = None
 
 
+class PatchTable(Built):
+    builder = staticmethod(Patch)
+    length: Length
+    width: Length
+    height: Length
+    permittivity: float
+    feed: list[Length]
+    loss_tangent: float | None = None
+    margin: Length | None = None
+    resolution: float | None = None
+
+
 class NecDeck(Built):
     file: str
 
@@ -130,6 +143,7 @@ ELEMENTS: dict[str, type[Built]] = {
     "crossed-dipole": CrossedDipole,
     "rod": Rod,
     "nec": NecDeck,
+    "patch": PatchTable,
 }
 
 

@@ -14,7 +14,7 @@ from emsim.errors import InputError
 from emsim.formats.text import make_folder, slug, write_file
 from emsim.study.folder import RunFolder
 from emsim.study.model import Study
-from emsim.study.runner import require_fit, share
+from emsim.study.scheduling import require_fit, share
 
 MERGE_JOB = "ARRAY_JOB_ID"
 """Stands for the array's job number until Slurm gives it."""

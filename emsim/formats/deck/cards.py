@@ -1,5 +1,6 @@
 """From a deck's text to cards of numbers, however its fields were separated."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -123,7 +124,7 @@ def _fixed_columns(name: str, rest: str) -> list[str] | None:
     edges = [0, 3, 8, *range(18, 79, 10)] if name in GEOMETRY else [0, 3, 8, 13, *range(18, 79, 10)]
     if len(rest) > 78 or re.search(r"[\t,;]", rest):
         return None
-    cells = [rest[a:b] for a, b in zip(edges, edges[1:], strict=False) if a < len(rest)]
+    cells = [rest[a:b] for a, b in itertools.pairwise(edges) if a < len(rest)]
     whole = 2 if name in GEOMETRY else 4
     for index, cell in enumerate(cells):
         width = edges[index + 1] - edges[index]

@@ -1,5 +1,7 @@
 """Yamamoto, Arai, Ebine and Nasuno (2016): null fill by a linear amplitude slope."""
 
+import itertools
+
 import numpy as np
 
 from emsim.analysis.patterns import lobes, measure
@@ -35,7 +37,7 @@ def _coupled_ripple(view: View, frequency: float, excitation: str) -> float:
     cut = view.results.evaluation(ARRAY, frequency, excitation).cuts["along"]
     level = cut.relative_db
     tops = lobes(cut.angles, level)[0]
-    pairs = [(a, b) for a, b in zip(tops, tops[1:], strict=False) if np.abs(cut.angles[[a, b]]).max() <= 60]
+    pairs = [(a, b) for a, b in itertools.pairwise(tops) if np.abs(cut.angles[[a, b]]).max() <= 60]
     return max((min(level[a], level[b]) - level[a:b].min() for a, b in pairs), default=0.0)
 
 

@@ -1,0 +1,26 @@
+"""What every solver is asked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from emsim.geometry.array import Array
+
+
+def _ignore(fraction: float) -> None:
+    """Nobody is watching."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Solve `array` at `frequencies`, which are some or all of a band."""
+
+    array: Array
+    frequencies: tuple[float, ...]
+    tolerance: float
+    band: tuple[float, float] | None = None
+    progress: Callable[[float], None] = _ignore  # told the fraction done, by solvers that take long
+    scratch: str | None = None  # a folder for temporary files
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.band or (min(self.frequencies), max(self.frequencies))
