@@ -33,6 +33,7 @@ _HOMES = {
     "study.load": "load_study",
     "study.results": "open_results",
     "run": "run_study",
+    "run_design": "optimize",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 

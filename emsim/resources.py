@@ -84,8 +84,3 @@ def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
             return list(pool.map(function, items))
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def chunks(total: int, size: float) -> list[slice]:
-    step = max(1, int(size))
-    return [slice(start, min(start + step, total)) for start in range(0, total, step)]

@@ -5,7 +5,7 @@ import scipy.linalg
 
 from emsim.analysis.patterns import cut_angles, hemisphere_grid
 from emsim.constants import Complexes
-from emsim.resources import chunks
+from emsim.sequences import chunks
 from emsim.solvers.solution import Solution
 
 RIDGE = 1e-6

@@ -37,7 +37,8 @@ def _leave(stop: Stopped, words: Sequence[str]) -> NoReturn:
     import psutil
 
     again = shlex.join(["emsim", *words])
-    say(f"Stopped. Finished work is kept; to resume, run the same command again: {again}")
+    usual = f"Finished work is kept; to resume, run the same command again: {again}"
+    say("Stopped. " + " ".join(getattr(stop, "__notes__", [usual])))
     workers = psutil.Process().children(recursive=True)
     for worker in workers:
         with contextlib.suppress(psutil.Error):

@@ -191,3 +191,21 @@ def submit(
         overwrite,
         dry_run,
     )
+
+
+@app.command()
+def optimize(
+    spec: Annotated[str, Argument(metavar="SPEC", help="A specification file, or a shipped one's name.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="Default: runs/NAME-design.")
+    ] = None,
+    jobs: Jobs = None,
+    seed: Annotated[int | None, Option(help="In place of the specification's.")] = None,
+    iterations: Annotated[int | None, Option(help="In place of the specification's.")] = None,
+    time: Annotated[str | None, Option(help='The time budget, such as "90 s" or "10 min".')] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace other work in the folder.")] = False,
+) -> None:
+    """Design an array's positions or weights, with coupling included."""
+    from emsim.cli import design
+
+    design.optimize(spec, output, time, jobs=jobs, seed=seed, iterations=iterations, overwrite=overwrite)

@@ -56,7 +56,10 @@ class Reporter(Observer):
         now = time.monotonic()
         if self._bar is not None:
             self._bar.advance(self._bar.task_ids[0], amount)
-        elif now - self._logged > max(LOG_EVERY, (now - self._began) / 20) and 0 < self._done < self._total:
+        elif (
+            now - self._logged > max(LOG_EVERY, (now - self._began) / 20)
+            and 0.02 < self._done / self._total < 1
+        ):
             self._logged = now
             left = (now - self._began) * (self._total / self._done - 1)
             say(f"{self._what}: {self._done / self._total:.0%}, about {duration(left)} left")

@@ -10,8 +10,9 @@ from emsim.errors import InputError
 from emsim.formats.text import write_file
 from emsim.report.build import REPORT, write_report
 from emsim.report.page import megahertz, number
-from emsim.report.view import View, spread
+from emsim.report.view import View
 from emsim.run import run_study
+from emsim.sequences import spread
 from emsim.solvers.dispatch import SOLVERS
 from emsim.study.folder import RunFolder
 from emsim.study.load import read_study
@@ -117,7 +118,9 @@ def run(
             observer=reporter,
         )
     extra = f", and {tally.companions:,} more for the report's checks" * bool(tally.companions)
-    say(f"Solved {tally.solved:,} cases{extra}; reused {tally.reused:,}; {len(tally.failures):,} failed.")
+    say(
+        f"Solved {tally.solved:,} case{'s' * (tally.solved != 1)}{extra}; reused {tally.reused:,}; {len(tally.failures):,} failed."
+    )
     if part is not None:
         say(f"When all {part[1]} shards are done: emsim merge {folder}")
     elif tally.solved + tally.reused:

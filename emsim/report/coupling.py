@@ -18,7 +18,8 @@ from emsim.report.style import (
     short,
     whole_ticks,
 )
-from emsim.report.view import View, spread
+from emsim.report.view import View
+from emsim.sequences import spread
 
 SCAN_ANGLES = np.linspace(-60, 60, 41)
 SCAN_LABEL = "Scan angle (deg)"

@@ -6,7 +6,8 @@ from emsim.analysis.scan import reflection_db
 from emsim.report.maps import map_figure
 from emsim.report.page import Item, Plot, Section, megahertz
 from emsim.report.style import GREY, Figure, against_frequency, legend, panels, polar_axes, short
-from emsim.report.view import View, spread
+from emsim.report.view import View
+from emsim.sequences import spread
 
 
 def _match_figure(view: View, names: list[str]) -> Figure:

@@ -8,7 +8,8 @@ from emsim.analysis.excitation import Excitation
 from emsim.constants import Complexes
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import COLOURS, GREY, Axes, Figure, legend, panels, pattern_axes, short, whole_ticks
-from emsim.report.view import View, spread
+from emsim.report.view import View
+from emsim.sequences import spread
 from emsim.solvers.solution import decibels
 from emsim.synthesis import nullfill
 

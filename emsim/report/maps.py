@@ -9,8 +9,6 @@ from emsim.report.style import Figure, heat_map, panels, short
 from emsim.report.view import View
 from emsim.solvers.solution import decibels
 
-RANGE_DB = 30
-
 
 def _axis(low: float, high: float, step: float, most: int) -> Floats:
     return np.linspace(low, high, int(np.clip((high - low) / step, 40, most)))
@@ -50,10 +48,13 @@ def map_figure(view: View, name: str) -> Figure:
         points = array.centre + along[:, None] * frame.up + ahead[:, None, None] * frame.boresight
         field = solution.near_field(points, view.results.evaluation(name, frequency).waves)
         level = decibels((np.abs(field) ** 2).sum(axis=-1))
-        top = np.percentile(level, 99)
+        # The wires' own fields would drown the rest, so the scale is set by what is in front of them.
+        top = np.percentile(level, 98) if single else level[ahead > ahead[0] + 0.5 * np.ptp(ahead)].max() + 2
         basis = np.array([frame.boresight, frame.up] if single else [frame.up, frame.boresight])
         grid = (ahead, along, level.T - top) if single else (along, ahead, level - top)
-        image = heat_map(panel, *grid, vmin=-RANGE_DB, vmax=0, cmap="inferno", interpolation="bilinear")
+        image = heat_map(
+            panel, *grid, vmin=-35 if single else -20, vmax=0, cmap="inferno", interpolation="bilinear"
+        )
         draw_wires(
             panel, array.segments.placed(np.eye(3), -array.centre), basis, "#56B4E9", 0.8 if single else 0.4
         )
@@ -63,7 +64,7 @@ def map_figure(view: View, name: str) -> Figure:
         panel.set_title(
             f"{prefix}{megahertz(frequency)} MHz"
             + ("\n" if single else "; ")
-            + f"0 dB = {10 ** (top / 20):.3g} V/m"
+            + f"0 dB = {float(f'{10 ** (top / 20):.3g}'):g} V/m"
         )
     labels = ("Along the array (m)", "Towards boresight (m)")
     figure.supxlabel(labels[1] if single else labels[0], fontsize="medium")

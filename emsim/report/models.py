@@ -9,7 +9,8 @@ from emsim.geometry.element import Element, Line, Network
 from emsim.geometry.segments import Segments
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import COLOURS, GREY, Axes, Figure, legend, panels, short
-from emsim.report.view import View, spread
+from emsim.report.view import View
+from emsim.sequences import spread
 from emsim.units import format_length
 
 MOST_ROWS = 128

@@ -1,7 +1,8 @@
 """The summary table, and what the reader should be warned of."""
 
 from emsim.report.page import Item, Notes, Section, Table, megahertz, number
-from emsim.report.view import View, spread
+from emsim.report.view import View
+from emsim.sequences import spread
 
 COLUMNS = {
     "gain_dbi": ("Gain (dBi)", 2),

@@ -6,7 +6,8 @@ from emsim.analysis.patterns import ElementPatterns
 from emsim.analysis.small_array import Prediction, combine, judge, small_arrays
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import COLOURS, GREY, Figure, legend, panels, pattern_axes, short
-from emsim.report.view import View, spread
+from emsim.report.view import View
+from emsim.sequences import spread
 from emsim.solvers.solution import Solution
 
 CLASSICAL = "isolated element × array factor"

@@ -15,7 +15,8 @@ from emsim.report.style import (
     pattern_axes,
     short,
 )
-from emsim.report.view import View, spread
+from emsim.report.view import View
+from emsim.sequences import spread
 from emsim.synthesis.tapers import equally_spaced
 
 BAND_METRICS = {

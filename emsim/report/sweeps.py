@@ -4,7 +4,8 @@ import numpy as np
 
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import FREQUENCY, Figure, legend, panels, short
-from emsim.report.view import View, spread
+from emsim.report.view import View
+from emsim.sequences import spread
 
 METRICS = {
     "gain_dbi": "Gain (dBi)",

@@ -2,24 +2,18 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from emsim.analysis.excitation import Excitation
 from emsim.constants import Floats
 from emsim.geometry.array import Array
+from emsim.sequences import spread
 from emsim.study.model import Plan
 from emsim.study.results import Results
 
-T = TypeVar("T")
 MOST_ARRAYS = 8
-
-
-def spread(items: Sequence[T], most: int) -> list[T]:
-    """At most `most` of the items, evenly picked, with the first and the last."""
-    picks = np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))
-    return [items[index] for index in picks]
 
 
 class View:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
-from emsim.resources import chunks, thread_map
+from emsim.resources import thread_map
+from emsim.sequences import chunks
 from emsim.solvers import interpolation
 from emsim.solvers.blocks import Coupler, direct_coupler, remote, remote_coupler
 from emsim.solvers.poses import Pairs

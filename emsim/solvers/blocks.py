@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
-from emsim.resources import chunks
+from emsim.sequences import chunks
 from emsim.solvers import kernels, skeleton
 from emsim.solvers.poses import Poses
 from emsim.solvers.shapes import Dipoles, wave_order

@@ -7,7 +7,8 @@ import numpy as np
 from emsim.constants import ETA0, Complexes, Floats, Indices
 from emsim.geometry.layout import Ground
 from emsim.geometry.segments import Segments
-from emsim.resources import chunks, thread_map
+from emsim.resources import thread_map
+from emsim.sequences import chunks
 from emsim.solvers import kernels
 from emsim.solvers.near import Copies, near_field
 from emsim.solvers.shapes import as_dipoles, wave_order

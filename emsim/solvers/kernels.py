@@ -124,6 +124,13 @@ def phases(wavevectors: Floats, points: Floats) -> Complexes:
     return out
 
 
+def phases_on_line(wavenumbers: Floats, along: Floats) -> Complexes:
+    """exp(+j k z) for each wavenumber and each position on a line."""
+    wavevectors, points = np.zeros((len(wavenumbers), 3)), np.zeros((3, len(along)))
+    wavevectors[:, 0], points[0] = wavenumbers, along
+    return phases(wavevectors, points)
+
+
 @compiled
 def _segment_field(k: float, h: float, rho: float, z: float, terms: Complexes) -> tuple[complex, complex]:
     """Axial field, and radial field over rho, of a filament from -h to h.

@@ -7,7 +7,8 @@ from scipy.spatial import KDTree
 
 from emsim.constants import Complexes, Floats
 from emsim.geometry.segments import Segments
-from emsim.resources import chunks, limit_threads, thread_map
+from emsim.resources import limit_threads, thread_map
+from emsim.sequences import chunks
 from emsim.solvers import kernels, skeleton
 from emsim.solvers.shapes import as_dipoles, gauss
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from emsim.constants import Complexes, Floats
 from emsim.geometry.frame import spherical
-from emsim.resources import chunks
+from emsim.sequences import chunks
 
 
 def sample_angles(k: float, half_sides: Floats) -> tuple[Floats, Floats]:

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-import numpy as np
-
 from emsim.analysis.excitation import Excitation
 from emsim.constants import C0
 from emsim.errors import InputError
 from emsim.geometry.array import Array
 from emsim.geometry.checks import Finding, check
+from emsim.sequences import spread
 from emsim.solvers.cost import Cost
 from emsim.solvers.dispatch import DEFAULT_TOLERANCE, SOLVERS, choose_solver
 from emsim.study import codec
@@ -153,8 +152,7 @@ class Study:
     def shown(self, plan: Plan) -> tuple[float, ...]:
         """The frequencies at which a plan's maps and patterns are drawn: those asked for, or up to four."""
         asked = tuple(f for f in self.report_frequencies if f in plan.frequencies)
-        picks = np.unique(np.linspace(0, len(plan.frequencies) - 1, 4).round().astype(int))
-        return asked or tuple(plan.frequencies[index] for index in picks)
+        return asked or tuple(spread(plan.frequencies, 4))
 
     def serving(self, name: str, role: Role) -> dict[str, Plan]:
         return {key: plan for key, plan in self.plans.items() if plan.role == role and plan.of == name}

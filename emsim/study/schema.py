@@ -257,6 +257,9 @@ def _turns(value: object) -> Floats:
     return validate.triples("rotations", np.atleast_2d(validate.numbers("rotations", value)))  # type: ignore[arg-type]
 
 
+Rotations = Annotated[Any, PlainValidator(_turns)]
+
+
 class Shared(Table):
     """Keys that the top of the file sets for every array, and that an array may set for itself."""
 
@@ -272,7 +275,7 @@ class Shared(Table):
 
 class ArrayTable(Shared):
     layout: Any = None
-    rotations: Annotated[Any, PlainValidator(_turns)] = None
+    rotations: Rotations = None
     boresight: list[float] | None = None
     excitation: Any = None
     excitations: dict[str, Any] | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from emsim.report.page import Section
-from emsim.report.papers import aep, density, null_depth, null_fill, triangular
+from emsim.report.papers import aep, density, null_depth, null_fill, patch, triangular
 from emsim.report.view import View
 
 PAPERS: dict[str, Callable[[View], list[Section]]] = {
@@ -12,6 +12,7 @@ PAPERS: dict[str, Callable[[View], list[Section]]] = {
     "null-fill": null_fill.sections,
     "triangular": triangular.sections,
     "aep-taylor": aep.dipole_sections,
+    "aep-patch": patch.sections,
 }
 
 

@@ -1,6 +1,7 @@
 """He and Wang (2008): active element patterns from small arrays, with Taylor synthesis."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -58,11 +59,12 @@ def array_claims(view: View, seven: str, frequency: float) -> Iterator[Claim]:
     yield within("Coupling raises the sidelobe of 7 uniform elements by", (0.93,), [rise], 0.5, "dB", 2)
 
 
-def taylor_claims(classical: float, technique: float, compensated: float) -> Iterator[Claim]:
+def taylor_claims(classical: float, technique: float, compensated: float, whole: float) -> Iterator[Claim]:
     """What it says of 12 elements, given their sidelobe levels."""
     yield within("Taylor weights give 12 uncoupled elements a sidelobe of", (-30,), [classical], 0.5, "dB", 2)
-    yield within("Coupling raises it by", (1.58,), [technique - classical], 0.5, "dB", 2)
-    ours = f"{compensated:.2f} dB, from {technique:.2f} dB"
+    rise = within("Coupling raises it, by the technique, by", (1.58,), [technique - classical], 0.5, "dB", 2)
+    yield replace(rise, ours=f"{rise.ours}; solved whole, {whole - classical:.2f} dB")
+    ours = f"{compensated:.2f} dB, from {whole:.2f} dB, on the whole array"
     yield Claim(
         "Compensated weights restore the design", "not tried", ours, "The paper stops before this.", None
     )
@@ -72,9 +74,13 @@ def dipole_sections(view: View) -> list[Section]:
     seven, twelve = "7 dipoles", "12 dipoles"
     frequency = view.plan(seven).frequencies[0]
     routes = predict(view, twelve, frequency, TAYLOR)
-    levels = [routes[key][0].cut.beam.sidelobe_db for key in (CLASSICAL, TECHNIQUE)]
+    classical, technique, whole = (
+        routes[key][0].cut.beam.sidelobe_db for key in (CLASSICAL, TECHNIQUE, EXACT)
+    )
     repaired = view.results.metrics(twelve, frequency, f"{TAYLOR}, compensated")["sidelobe_db"]
-    section = verdict(PAPER, [*array_claims(view, seven, frequency), *taylor_claims(*levels, repaired)])
+    section = verdict(
+        PAPER, [*array_claims(view, seven, frequency), *taylor_claims(classical, technique, repaired, whole)]
+    )
     section.items.insert(
         0,
         "These are wire dipoles over a ground plane, not the paper's microstrip patches. The method is the paper's, but "

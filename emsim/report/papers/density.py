@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from emsim.analysis.aperture import fit_taper, near_cut
+from emsim.analysis.excitation import Excitation
 from emsim.analysis.patterns import lobes
 from emsim.analysis.scan import reflection_db
 from emsim.constants import C0, Floats
@@ -95,12 +97,14 @@ def _element(view: View) -> Iterator[Claim]:
 def _taper(view: View) -> Iterator[Claim]:
     worst = _scores(view, "taper_rms_coherent").max(axis=0)
     rule = "Rule: the coherent score of DTA1 to DTA5 is at most 0.03."
+    held = [view.results.solution(name, FOUR[0]) for name in TAPERS]
+    cuts = [near_cut(s, view.plan("DTA5").distance, Excitation(drive="voltage")) for s in held]
+    voltage = max(fit_taper(s.array, cut)["coherent"].rms for s, cut in zip(held, cuts, strict=True))
+    ours = f"worst score {worst[0]:.3f}; with equal voltages in place of equal power, {voltage:.3f}"
+    yield Claim("The near field follows f(x) at 900 MHz", "rather well, by eye", ours, rule, worst[0] <= 0.03)
+    ours = f"worst scores {numbers(list(worst[1:3]), 3)}"
     yield Claim(
-        "The near field follows f(x) at 900, 1500 and 2000 MHz",
-        "agrees by eye",
-        f"worst scores {numbers(list(worst[:3]), 3)}",
-        rule,
-        worst[:3].max() <= 0.03,
+        "It follows f(x) at 1500 and 2000 MHz", "on average, by eye", ours, rule, worst[1:3].max() <= 0.03
     )
     outcome = "so the taper holds there too" if worst[3] <= 0.03 else "so it does not hold there"
     yield Claim(
@@ -120,13 +124,14 @@ def _taper(view: View) -> Iterator[Claim]:
         (np.diff(raw[[0, -1]]) > 0).all(),
     )
     on, off = (_scores(view, f"{prefix}taper_rms_magnitude")[-1] for prefix in ("", "uncoupled_"))
-    yield Claim(
-        "Mutual coupling is what flattens the averaged field",
-        "stated, not tested",
-        f"DTA5 scores {numbers(list(on), 3)} with coupling, and {numbers(list(off), 3)} without",
-        "Rule: switching coupling off halves the magnitude score, on average over the four frequencies.",
-        off.mean() <= on.mean() / 2,
-    )
+    for where, part in (("900 MHz", slice(1)), ("1500, 2000 and 2500 MHz", slice(1, None))):
+        yield Claim(
+            f"Mutual coupling is what flattens the averaged field at {where}",
+            "stated, not tested",
+            f"DTA5 scores {numbers(list(on[part]), 3)} with coupling, and {numbers(list(off[part]), 3)} without",
+            "Rule: switching coupling off at least halves the magnitude score. What is left is the grating waves.",
+            (off[part] <= on[part] / 2).all(),
+        )
 
 
 def _lobes_beyond(view: View, name: str, angle: float) -> float:

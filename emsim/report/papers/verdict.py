@@ -23,7 +23,7 @@ def within(
         statement,
         f"{stated} {unit}",
         f"{numbers(list(ours), digits)} {unit}",
-        f"Rule: within {margin:g} {unit}.",
+        f"Rule: within {margin:g} {unit.removesuffix('i')}".rstrip() + ".",
         agrees,
     )
 

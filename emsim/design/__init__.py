@@ -1,0 +1,1 @@
+"""The optimisers: positions and weights designed with the full-wave solver in the loop."""

@@ -1,0 +1,191 @@
+"""The broad search for positions, on the isolated element times the array factor.
+
+The array factor depends on frequency, scan and angle only through t = (sin(angle) - sin(scan)) / wavelength.
+So the whole band and scan range fold into one curve: the strongest that the element gets at each t. The worst
+level is then smoothed into a p-norm, whose gradient is exact, and lowered by basin hopping.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from emsim.constants import Complexes, Floats
+from emsim.design.spec import Line, Spec
+from emsim.solvers import kernels
+from emsim.solvers.dispatch import solve_task
+from emsim.solvers.solution import Solution
+from emsim.solvers.task import Task
+from emsim.synthesis import layouts
+
+PER_LOBE = 6
+HOPS = 100
+PAIR_RANGE = 4  # wavelengths
+NEAR_SINE = 0.35  # how far from the beam the pair table is trusted
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """The cheap model. Its first `near` values of t are taken again with the lowest frequency's coupling.
+
+    There an element's strength towards the beam is 1 plus, for each other element, `pair` at their
+    distance: what that neighbour adds when the two stand alone. It flattens a density taper.
+    """
+
+    line: Line
+    t: Floats  # per metre
+    power: Floats  # the element's greatest power there, against that towards the beam
+    near: int
+    pair: Complexes  # at distances of 0, `step`, 2 `step` ...; zero from the last on
+    step: float
+
+    def norm(self, along: Floats, sharpness: float) -> tuple[float, float, Floats]:
+        """The worst power, the logarithm of the p-norm of all powers, and its gradient by position."""
+        wavenumbers, near = 2 * np.pi * self.t, self.near
+        terms = kernels.phases_on_line(wavenumbers, along)
+        apart = along[:, None] - along
+        place = np.minimum(np.abs(apart) / self.step, len(self.pair) - 2)
+        index = place.astype(int)
+        rise = self.pair[index + 1] - self.pair[index]
+        strength = 1 + (self.pair[index] + (place - index) * rise).sum(axis=1)
+        beam = strength.sum()
+        factor = np.concatenate(
+            [terms @ np.full(len(along), 1 / len(along), complex), terms[:near] @ strength / beam]
+        )
+        scale = np.concatenate([self.power, self.power[:near]])
+        power = scale * (factor.real**2 + factor.imag**2)
+        top = power.max()
+        weights = (power / top) ** (sharpness - 1)
+        total = weights @ power
+        pull = 2 / total * weights * scale * factor.conj()
+        plain, coupled = pull[:-near], pull[-near:] / beam
+        by_phase = (plain * wavenumbers) @ terms / len(along) + (coupled * wavenumbers[:near]) @ terms[
+            :near
+        ] * strength
+        by_strength = coupled @ terms[:near] - coupled @ factor[-near:]
+        by_distance = ((by_strength[:, None] + by_strength) * rise).real * np.sign(apart) / self.step
+        return top, np.log(top) + np.log(total / top) / sharpness, by_distance.sum(axis=1) - by_phase.imag
+
+    def level(self, gaps: Floats) -> float:
+        """The worst level in dB."""
+        return float(10 * np.log10(self.norm(self.line.along(gaps), 1)[0]))
+
+
+def _pair_table(spec: Spec, alone: Solution) -> tuple[Complexes, float]:
+    assert spec.line is not None
+    frame, step = spec.array.frame, alone.wavelength / 24
+    distances = step * np.arange(1, 24 * PAIR_RANGE + int(spec.line.smallest_gap / step))
+    single = alone.field(frame.boresight)
+    added = []
+    for distance in np.maximum(distances, spec.line.smallest_gap):
+        (both,) = solve_task(
+            Task(spec.array.like(np.outer([0, distance], frame.up)), (alone.frequency,), 1e-3), None
+        )
+        added.append(np.vdot(single, both.field(frame.boresight)) / (2 * np.vdot(single, single) + 1e-30) - 1)
+    fade = np.clip((distances[-1] - distances) / alone.wavelength, 0, 1)
+    return np.r_[0, added * fade, 0], step
+
+
+def envelope(spec: Spec) -> Envelope:
+    assert spec.line is not None
+    goal, lone = spec.goal, spec.array.like(np.zeros((1, 3)))
+    solutions = solve_task(Task(lone, spec.frequencies, 1e-4), None)
+    widest = (1 + np.abs(np.sin(np.radians(goal.scans))).max()) / solutions[-1].wavelength
+    t = np.arange(goal.main_beam, widest * goal.length, 1 / PER_LOBE) / goal.length
+    power, frame, sines = np.zeros(len(t)), spec.array.frame, np.linspace(-1, 1, 401)
+    for solution in solutions:
+        pattern = (np.abs(solution.field(frame.direction(np.degrees(np.arcsin(sines))))) ** 2).sum(axis=1)
+        for aim in np.sin(np.radians(goal.scans)):
+            for side in (-1, 1):
+                seen = np.interp(aim + side * t * solution.wavelength, sines, pattern, left=0, right=0)
+                power = np.maximum(power, seen / max(np.interp(aim, sines, pattern), 1e-6 * pattern.max()))
+    # Complex strengths make the two sides of the beam differ, so the coupled part needs both.
+    near = max(1, int((t * solutions[0].wavelength < NEAR_SINE).sum()))
+    return Envelope(
+        spec.line, np.r_[-t[:near], t], np.r_[power[:near], power], 2 * near, *_pair_table(spec, solutions[0])
+    )
+
+
+def feasible(line: Line, gaps: Floats) -> Floats:
+    """The gaps brought within the smallest gap, the length and the symmetry."""
+    excess = np.maximum(gaps - line.smallest_gap, 0) + 1e-12
+    if line.symmetric:
+        excess = excess + excess[::-1]
+    return line.smallest_gap + excess * max(0, line.length - len(gaps) * line.smallest_gap) / excess.sum()
+
+
+def descend(model: Envelope, gaps: Floats, sharpness: float, steps: int) -> Floats:
+    """Lower the p-norm. The unknowns are each gap's share of the room beyond the smallest gap."""
+    line = model.line
+    room = line.length - len(gaps) * line.smallest_gap
+    if room < 1e-9:
+        return gaps
+
+    def objective(shares: Floats) -> tuple[float, Floats]:
+        shares = (shares + shares[::-1]) / 2 if line.symmetric else shares
+        total = shares.sum() + 1e-300
+        _, value, by_position = model.norm(line.along(line.smallest_gap + shares * (room / total)), sharpness)
+        by_gap = np.cumsum(by_position[:0:-1])[::-1]
+        gradient = (by_gap - by_gap @ shares / total) * (room / total)
+        return value, (gradient + gradient[::-1]) / 2 if line.symmetric else gradient
+
+    # Scaled so that a unit step moves the highest frequency's phase by about a radian.
+    start = (gaps - line.smallest_gap) * 2 * np.pi * model.t[-1]
+    options = {"maxiter": steps, "ftol": 1e-5}
+    shares = minimize(
+        objective, start, jac=True, method="L-BFGS-B", bounds=[(0, None)] * len(gaps), options=options
+    ).x
+    return feasible(line, line.smallest_gap + shares * room / max(shares.sum(), 1e-300))
+
+
+def _kick(line: Line, gaps: Floats, wavelength: float, rng: np.random.Generator) -> Floats:
+    """A move to another basin: one element taken elsewhere, gaps reordered, or a few elements shaken."""
+    along, choice = line.along(gaps), rng.random()
+    if choice < 0.35:
+        along = np.delete(along, rng.integers(1, line.count - 1))
+        wide = rng.choice(len(along) - 1, p=np.diff(along) ** 3 / (np.diff(along) ** 3).sum())
+        moved = np.diff(
+            np.insert(along, wide + 1, along[wide] + rng.uniform(0.3, 0.7) * (along[wide + 1] - along[wide]))
+        )
+    elif choice < 0.65:
+        first = rng.integers(len(gaps) - 1)
+        run = slice(first, first + rng.integers(2, 5))
+        moved = gaps.copy()
+        moved[run] = gaps[run][::-1]
+    else:
+        along[1:-1] += rng.normal(0, 0.5 * wavelength, line.count - 2) * (
+            rng.random(line.count - 2) < 4 / line.count
+        )
+        moved = np.diff(np.sort(along))
+    if line.symmetric:
+        half = len(moved) // 2
+        moved[len(moved) - half :] = moved[:half][::-1]
+    return feasible(line, moved)
+
+
+def start(line: Line, index: int, rng: np.random.Generator) -> Floats:
+    """The five density tapers first; after them, random tapers with random gaps."""
+    pedestal = 0.1 * (index + 1) if index < 5 else rng.uniform(0.05, 1.0)
+    gaps = np.diff(layouts.density_taper(line.count, line.length, pedestal).positions[:, 2])
+    return feasible(line, gaps if index < 5 else gaps * rng.lognormal(0, 0.25, len(gaps)))
+
+
+def hop(
+    model: Envelope, gaps: Floats | None, index: int, seed: tuple[int, ...], hops: int
+) -> tuple[float, Floats]:
+    """One chain's turn: from `gaps`, or from start `index`. Returns its best level and gaps."""
+    rng, line = np.random.default_rng(seed), model.line
+
+    def settle(trial: Floats, to_beat: float) -> tuple[float, Floats]:
+        trial = descend(model, trial, 3, 25)
+        if model.level(trial) < to_beat + 2.5:
+            trial = descend(model, trial, 20, 40)
+        return model.level(trial), trial
+
+    current = best = settle(start(line, index, rng), np.inf) if gaps is None else (model.level(gaps), gaps)
+    for _ in range(hops):
+        trial = settle(_kick(line, current[1], 1 / model.t[-1], rng), current[0])
+        if trial[0] < current[0] + rng.exponential(0.1):
+            current = trial
+            best = min(best, current, key=lambda found: found[0])
+    return best

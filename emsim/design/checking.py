@@ -1,0 +1,205 @@
+"""A design measured afresh, beside its rivals: on a denser grid than the search used, and by whole-array PyNEC."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emsim import resources
+from emsim.analysis.scan import reflection_db
+from emsim.constants import Floats
+from emsim.design.goals import Measured, assess
+from emsim.design.search import Candidate, Crew
+from emsim.design.spec import Spec
+from emsim.errors import InputError
+from emsim.geometry.checks import check_spacing
+from emsim.sequences import spread
+from emsim.solvers.dispatch import DEFAULT_TOLERANCE, SOLVERS, solve_task
+from emsim.solvers.task import Task
+from emsim.synthesis import layouts
+from emsim.units import format_frequency, format_length
+
+DESIGN = "design"
+MOST_NEC_SECONDS = 300.0
+BEAM_WITHIN = 0.1  # of its width
+
+Sweep = dict[float, Measured]
+
+
+@dataclass(frozen=True)
+class Requirement:
+    statement: str
+    limit: str
+    found: str
+    met: bool | None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`sweeps` has the design first, then its rivals. `by_nec` is empty if PyNEC cannot take the array."""
+
+    spec: Spec
+    candidates: dict[str, Candidate]
+    sweeps: dict[str, Sweep]
+    by_nec: Sweep
+    cut_short: bool
+
+    @property
+    def design(self) -> Candidate:
+        return self.candidates[DESIGN]
+
+    def series(self, name: str, figure: str) -> Floats:
+        return np.array([getattr(measured, figure) for measured in self.sweeps[name].values()])
+
+    @property
+    def level_db(self) -> float:
+        """The worst level that either solver found."""
+        return max(m.level for m in (*self.sweeps[DESIGN].values(), *self.by_nec.values()))
+
+    @property
+    def requirements(self) -> list[Requirement]:
+        spec, found = self.spec, []
+        checked = [*self.sweeps[DESIGN].items(), *self.by_nec.items()]
+
+        def bounded(statement: str, values: list[float], limit: float | None, unit: str = "dB") -> None:
+            worst = int(np.argmax(values))
+            where = f" at {format_frequency(checked[worst][0])}" * (
+                len(self.sweeps[DESIGN]) > 1 and len(values) > 1
+            )
+            stated, met = (
+                ("", None)
+                if limit is None
+                else (f"at most {limit:.3g} {unit}", bool(values[worst] <= limit + 1e-6))
+            )
+            found.append(Requirement(statement, stated, f"{values[worst]:.2f} {unit}{where}", met))
+
+        if spec.line is not None:
+            bounded(
+                f"Highest level beyond {spec.goal.main_beam:.3g} wavelength / length from the beam",
+                [m.level for _, m in checked],
+                None,
+            )
+            gap = float(np.diff(self.design.array.along).min())
+            limit = f"at least {format_length(spec.line.smallest_gap)}"
+            found.append(
+                Requirement("Smallest gap", limit, format_length(gap), gap >= spec.line.smallest_gap - 1e-8)
+            )
+        else:
+            for index, mask in enumerate(spec.goal.masks):
+                bounded(f"Overshoot of the mask: {mask}", [m.levels[index] for _, m in checked], 0)
+            width = float(np.nanmax([1.0, *self.series(DESIGN, "beamwidth_deg")]))
+            bounded(
+                "Beam off its direction", [m.beam_error_deg for _, m in checked], BEAM_WITHIN * width, "deg"
+            )
+            sizes = np.abs(self.design.excitation.weights or ())
+            bounded(
+                "Amplitude range",
+                [20 * np.log10(sizes.max() / max(sizes.min(), 1e-9))],
+                spec.amplitude_range_db,
+            )
+        reference = self.sweeps[spec.gain_reference]
+        bounded(
+            f"Loss of gain against {spec.gain_reference}",
+            [reference[f].gain_dbi - m.gain_dbi for f, m in checked],
+            spec.gain_loss_db,
+        )
+        bounded("Worst active S11", [m.active_s11_db for _, m in checked], spec.active_s11_db)
+        return found
+
+    @property
+    def unmet(self) -> list[Requirement]:
+        return [requirement for requirement in self.requirements if requirement.met is False]
+
+
+def rivals(spec: Spec) -> dict[str, Candidate]:
+    """Equal spacing and the paper's strongest taper, if its elements fit; for weights, the uniform ones."""
+    if spec.line is None:
+        return {"uniform": Candidate(spec.array)}
+    tapered = spec.placed(
+        np.diff(layouts.density_taper(spec.line.count, spec.line.length, 0.1).positions[:, 2])
+    )
+    if not check_spacing(tapered):
+        return {"ESA": Candidate(spec.array), "DTA5": Candidate(tapered)}
+    if spec.gain_reference == "DTA5":
+        raise spec.source.error(
+            ("positions", "gain_reference"), "the elements of DTA5 would touch in this aperture; use ESA"
+        )
+    return {"ESA": Candidate(spec.array)}
+
+
+def shown(spec: Spec, most: int) -> list[float]:
+    return spread(spec.check_frequencies, most)
+
+
+def _measure(
+    spec: Spec, candidates: dict[str, Candidate], frequencies: tuple[float, ...], solver: str | None
+) -> dict[str, Sweep]:
+    limits, sweeps = (spec.frequencies[0], spec.frequencies[-1]), {}
+    for name, candidate in candidates.items():
+        solutions = solve_task(
+            Task(candidate.array, frequencies, DEFAULT_TOLERANCE, limits if spec.array.patches else None),
+            solver,
+        )
+        with_errors = shown(spec, 5) if solver is None else []
+        sweeps[name] = {
+            s.frequency: assess(
+                s, spec.goal, candidate.excitation, spec.errors if s.frequency in with_errors else None
+            )
+            for s in solutions
+        }
+    return sweeps
+
+
+def measure(spec: Spec, crew: Crew, candidates: dict[str, Candidate], what: str) -> dict[str, Sweep]:
+    """Over the check's frequencies."""
+    parts = [spec.check_frequencies] if spec.array.patches else [(f,) for f in spec.check_frequencies]
+    crew.observer.start(what, 1)
+    results = crew.map(_measure, [(spec, candidates, part, None) for part in parts], 1)
+    return {name: {f: m for result in results for f, m in result[name].items()} for name in candidates}
+
+
+def nec_seconds(spec: Spec) -> float:
+    """For one whole-array solve; 0 if there can be none."""
+    if spec.array.patches:
+        return 0.0
+    cost = SOLVERS["nec"].cost(spec.array, (spec.frequencies[0],) * 2, DEFAULT_TOLERANCE)
+    return cost.seconds if cost.seconds < MOST_NEC_SECONDS and 2 * cost.memory < resources.memory() else 0.0
+
+
+def by_nec(spec: Spec, crew: Crew, design: Candidate, sweep: Sweep) -> Sweep:
+    """At the ends and the middle of the band, and wherever the design is worst."""
+    if not nec_seconds(spec):
+        crew.observer.note("whole-array PyNEC cannot take this array, so the design was not checked by it")
+        return {}
+    frequencies = sorted({*shown(spec, 3), max(sweep, key=lambda f: sweep[f].level)})
+    crew.observer.start("Checking by whole-array PyNEC", 1)
+    results = crew.map(_measure, [(spec, {DESIGN: design}, (f,), "nec") for f in frequencies], 1)
+    return {f: m for result in results for f, m in result[DESIGN].items()}
+
+
+def require_matchable(spec: Spec) -> None:
+    """Refuse at once a match that not even the strongest coupling between elements could give."""
+    if spec.active_s11_db is None or spec.line is None:
+        return
+    packed = spec.array.like(
+        np.outer(spec.line.smallest_gap * np.arange(min(9, spec.line.count)), spec.array.frame.up)
+    )
+    for solution in solve_task(Task(packed, tuple(shown(spec, 9)), 1e-3), None):
+        alone = solution.uncoupled().s
+        own = np.nanmax(np.abs(solution.uncoupled().active_reflection()))
+        if own - 1.5 * np.abs(solution.s - alone).sum(axis=1).max() > 10 ** (spec.active_s11_db / 20):
+            message = (
+                f"it conflicts with the element, which alone reflects {float(reflection_db(own)):.1f} dB at "
+                f"{format_frequency(solution.frequency)}; no spacing can mend that, so relax it or match the element"
+            )
+            raise spec.source.error(("positions", "active_s11_db"), message)
+
+
+def conflict(outcome: Outcome) -> InputError:
+    broken = "; ".join(
+        f"{r.statement[0].lower()}{r.statement[1:]} is {r.found}, not {r.limit}" for r in outcome.unmet
+    )
+    held = [r.statement[0].lower() + r.statement[1:] for r in outcome.requirements if r.met]
+    against = f" while keeping the other limits ({'; '.join(held)})" * bool(held)
+    return InputError(
+        f"{outcome.spec.source.path}: the limits conflict, or the search was too short: {broken}{against}; relax one of them"
+    )

@@ -1,0 +1,198 @@
+"""What a design must achieve, and how a solved array measures up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emsim.analysis.excitation import Excitation
+from emsim.analysis.patterns import ElementPatterns, lobes
+from emsim.analysis.scan import reflection_db
+from emsim.constants import Complexes, Floats
+from emsim.errors import InputError
+from emsim.solvers.solution import Solution
+
+
+@dataclass(frozen=True)
+class Mask:
+    """Bounds in dB from the peak over a range of angles from broadside.
+
+    With `cosecant_squared`, they hold at the end nearer the horizon and fall as 1 / sin^2 from there.
+    """
+
+    from_deg: float
+    to_deg: float
+    upper_db: float | None = None
+    lower_db: float | None = None
+    cosecant_squared: bool = False
+
+    def __post_init__(self) -> None:
+        if max(abs(self.from_deg), abs(self.to_deg)) > 90:
+            raise InputError("a mask's angles must lie within 90 degrees of broadside")
+        if self.upper_db is None and self.lower_db is None:
+            raise InputError("a mask needs upper_db, lower_db or both")
+        if any(not -120 <= bound <= 0 for bound in (self.upper_db, self.lower_db) if bound is not None):
+            raise InputError("a mask's levels count from the peak, so they must be 0 to -120 dB")
+        if self.cosecant_squared and self.from_deg * self.to_deg <= 0:
+            raise InputError("a cosecant-squared mask must lie wholly on one side of the horizon")
+
+    def __str__(self) -> str:
+        bounds = [
+            f"{word} {level:g} dB"
+            for word, level in (("at most", self.upper_db), ("at least", self.lower_db))
+            if level is not None
+        ]
+        return f"{' and '.join(bounds)}{', as cosecant squared,' * self.cosecant_squared} from {self.from_deg:g} to {self.to_deg:g} deg"
+
+    def bounds(self, angles: Floats) -> tuple[Floats, Floats]:
+        """Lower and upper levels at each angle; infinite where the mask says nothing."""
+        low, high = sorted((self.from_deg, self.to_deg))
+        inside = (angles >= low - 1e-9) & (angles <= high + 1e-9)
+        fall = np.zeros(len(angles))
+        if self.cosecant_squared:
+            nearest = np.radians(min(abs(low), abs(high)))
+            fall[inside] = 20 * np.log10(np.sin(nearest) / np.abs(np.sin(np.radians(angles[inside]))))
+        lower = np.where(inside, fall + (-np.inf if self.lower_db is None else self.lower_db), -np.inf)
+        return lower, np.where(inside, fall + (np.inf if self.upper_db is None else self.upper_db), np.inf)
+
+
+def shifted(angles: Floats, by_sine: float) -> Floats:
+    """The angles moved in sine space; NaN where they leave visible space."""
+    sines = np.sin(np.radians(angles)) + by_sine
+    return np.degrees(np.arcsin(np.where(np.abs(sines) <= 1 + 1e-12, np.clip(sines, -1, 1), np.nan)))
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`scans` are the beam angles to hold. `masks` are drawn for a beam at `beam_deg`, and move with it.
+
+    Without masks, the level is the highest at |sin(angle) - sin(scan)| >= main_beam x wavelength / length.
+    With them, it is how far the pattern breaks the worst one; negative if it keeps them all.
+    """
+
+    scans: tuple[float, ...]
+    length: float
+    main_beam: float = 1.35
+    beam_deg: float = 0.0
+    masks: tuple[Mask, ...] = ()
+
+    def offset(self, scan: float) -> float:
+        return float(np.sin(np.radians(scan)) - np.sin(np.radians(self.beam_deg)))
+
+    def edges(self, scan: float, wavelength: float) -> Floats:
+        """The angles at which a bound begins or ends, which a grid must not step over."""
+        if self.masks:
+            ends = shifted(
+                np.array([a for mask in self.masks for a in (mask.from_deg, mask.to_deg)]), self.offset(scan)
+            )
+        else:
+            ends = np.r_[
+                tuple(
+                    shifted(np.array([scan]), side * self.main_beam * wavelength / self.length)
+                    for side in (-1, 1)
+                )
+            ]
+        return ends[np.isfinite(ends)]
+
+    def angles(self, wavelength: float, per_lobe: float) -> Floats:
+        """Even in sine, `per_lobe` to a sidelobe, with the scan angles and every edge."""
+        grid = np.degrees(
+            np.arcsin(np.linspace(-1, 1, 2 * int(per_lobe * (self.length / wavelength + 2)) + 1))
+        )
+        return np.unique(
+            np.concatenate([grid, self.scans, *(self.edges(scan, wavelength) for scan in self.scans)])
+        )
+
+    def outside(self, angles: Floats, scan: float, wavelength: float) -> Floats:
+        distance = np.abs(np.sin(np.radians(angles)) - np.sin(np.radians(scan)))
+        return distance >= self.main_beam * wavelength / self.length - 1e-9
+
+    def breaches(self, angles: Floats, relative_db: Floats, scan: float, wavelength: float) -> Floats:
+        """The level of each mask, or the one sidelobe level: (levels, ...) for patterns (angles, ...)."""
+        if not self.masks:
+            return relative_db[self.outside(angles, scan, wavelength)].max(
+                axis=0, initial=-300, keepdims=True
+            )
+        bounds = [mask.bounds(shifted(angles, -self.offset(scan))) for mask in self.masks]
+        return np.array(
+            [np.maximum(low - relative_db.T, relative_db.T - high).max(axis=-1) for low, high in bounds]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """One array at one frequency; each figure is the worst over the scan range."""
+
+    levels: Floats  # of Goal.breaches
+    gain_dbi: float
+    beamwidth_deg: float
+    active_s11_db: float
+    beam_error_deg: float
+    angles: Floats
+    pattern_dbi: Floats  # at the scan angle nearest broadside
+    spread: Floats  # the level in each trial with random errors
+
+    @property
+    def level(self) -> float:
+        return float(self.levels.max())
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Standard deviations of each element's independent errors."""
+
+    position: float = 0.001
+    amplitude_db: float = 0.3
+    phase_deg: float = 3.0
+    trials: int = 200
+    seed: int = 0
+
+    def factors(self, patterns: ElementPatterns, waves: Complexes) -> Floats:
+        """Power patterns (angles, trials). The elements keep their active patterns as they move."""
+        array = patterns.solution.array
+        drawn = np.random.default_rng(self.seed).normal(size=(3, self.trials, len(array)))
+        shift, amplitude, phase = drawn[..., array.port_element]
+        drives = (
+            waves
+            * 10 ** (self.amplitude_db * amplitude / 20)
+            * np.exp(1j * np.radians(self.phase_deg) * phase)
+        )
+        slope = 2 * np.pi / patterns.solution.wavelength * np.sin(np.radians(patterns.angles))[:, None]
+        power = np.empty((len(slope), self.trials))
+        for trial, (moved, drive) in enumerate(zip(self.position * shift, drives, strict=True)):
+            turned = np.exp(1j * slope * moved) * drive
+            power[:, trial] = sum(
+                np.abs((part * turned).sum(axis=1)) ** 2 for part in (patterns.co, patterns.cross)
+            )
+        return power
+
+
+def assess(solution: Solution, goal: Goal, design: Excitation, errors: Errors | None = None) -> Measured:
+    """`design` is steered to each scan angle by true delay."""
+    wavelength = solution.wavelength
+    patterns = ElementPatterns(solution, goal.angles(wavelength, 200 if goal.masks else 24))
+    rows, spreads, shown = [], [], None
+    for scan in sorted(goal.scans, key=abs):
+        steered = design.steered(scan)
+        cut = patterns.cut(steered)
+        peak = max(cut.gain_dbi.max(), lobes(cut.angles, cut.gain_dbi)[2].max())
+        levels = goal.breaches(cut.angles, cut.gain_dbi - peak, scan, wavelength)
+        match = reflection_db(np.nanmax(np.abs(solution.active_reflection(steered))))
+        rows.append(
+            [
+                *levels,
+                -np.interp(scan, cut.angles, cut.gain_dbi),
+                cut.beam.beamwidth_deg,
+                match,
+                abs(cut.beam.angle_deg - scan),
+            ]
+        )
+        shown = cut if shown is None else shown
+        if errors is not None:
+            coarse = ElementPatterns(solution, goal.angles(wavelength, 20 if goal.masks else 8))
+            power = errors.factors(coarse, steered.waves(solution))
+            relative = 10 * np.log10(power / power.max(axis=0) + 1e-30)
+            spreads.append(goal.breaches(coarse.angles, relative, scan, wavelength).max(axis=0))
+    *levels, loss, width, match, miss = np.fmax.reduce(rows)
+    assert shown is not None
+    spread = np.max(spreads, axis=0) if spreads else np.zeros(0)
+    return Measured(np.array(levels), -loss, width, match, miss, shown.angles, shown.gain_dbi, spread)

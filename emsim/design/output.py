@@ -1,0 +1,71 @@
+"""A design's files: positions.csv, weights.csv and a runnable study.toml."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from emsim.design.search import Candidate
+from emsim.design.spec import Spec
+from emsim.errors import InputError
+from emsim.formats.text import csv_text, make_folder, one_line, slug, write_file
+from emsim.study.results import RESULTS
+from emsim.study.source import SPECIFICATIONS, shipped
+
+STUDY = "study.toml"
+
+
+def _signature(spec: Spec) -> str:
+    is_shipped = spec.source.path == shipped(SPECIFICATIONS).get(spec.name)
+    return f"# Designed by: emsim optimize {shlex.quote(one_line(spec.name if is_shipped else spec.source.path.name))} "
+
+
+def claim_folder(spec: Spec, folder: Path, overwrite: bool) -> None:
+    """An earlier design from the same specification may be replaced, but nothing else unasked."""
+    make_folder(folder)
+    study = folder / STUDY
+    if study.exists() and study.samefile(spec.source.path):
+        raise InputError(
+            f"{study}: the design would be written over its own specification; choose another folder"
+        )
+    ours = study.is_file() and study.read_text("utf-8", "replace").startswith(_signature(spec))
+    taken = [
+        name for name in (STUDY, "positions.csv", "weights.csv", "report.html") if (folder / name).exists()
+    ]
+    if not overwrite and ((taken and not ours) or (folder / RESULTS).exists()):
+        raise InputError(
+            f"{folder}: it holds other work ({[*taken, RESULTS][0]}); choose another folder with -o, or pass --overwrite"
+        )
+    write_file(folder / ".writable", "")
+    (folder / ".writable").unlink()
+
+
+def write_design(spec: Spec, candidate: Candidate, folder: Path, remark: str) -> None:
+    """`remark` says in the study's first lines how far the design has been checked."""
+    data, positions = spec.source.data, candidate.array.positions.tolist()
+    study = {"title": spec.title or spec.name} | {
+        k: data[k] for k in ("frequencies", "reference_impedance", "ground") if k in data
+    }
+    study["element"] = element = dict(data["element"])
+    if "file" in element:  # the study must run wherever its folder goes
+        deck = spec.source.beside(element["file"])
+        element["file"] = f"element-{slug(deck.stem)}.nec"
+        write_file(folder / element["file"], deck.read_bytes())
+    design: dict[str, object] = {key: data[key] for key in ("rotations",) if key in data}
+    text = tomli_w.dumps(study) + "\n[arrays.design]\n" + tomli_w.dumps(design)
+    text += '\n[arrays.design.layout]\nkind = "positions"\n' + _rows("positions", positions)
+    if candidate.weights is not None:
+        weights = np.round(candidate.weights, 9) + 0.0
+        pairs = np.column_stack([weights.real, weights.imag]).tolist()
+        write_file(folder / "weights.csv", csv_text(["real", "imag"], pairs))
+        text += f"\n[arrays.design.excitation]\nsteer_deg = {spec.goal.beam_deg}   # by true delay, after these weights\n"
+        text += _rows("weights", pairs)
+    header = f"{_signature(spec)}--seed {spec.seed} --iterations {spec.iterations}\n# {remark}\n\n"
+    write_file(folder / STUDY, header + text)
+    write_file(folder / "positions.csv", csv_text(["x", "y", "z"], positions))
+
+
+def _rows(key: str, rows: list[list[float]]) -> str:
+    """One row to a line, where tomli_w would give each number its own."""
+    return f"{key} = [\n" + "".join(f"    {row},\n" for row in rows) + "]\n"

@@ -1,0 +1,195 @@
+"""Weights for the most gain within pattern masks, on the coupled array's active element patterns.
+
+Upper bounds make a second-order cone program, which Clarabel solves to its global optimum. A lower bound,
+on the pattern or on the amplitudes, is not convex. Holding its phase makes it linear and stricter; the
+program is then solved again with the new phases until it settles, from several starts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from emsim.analysis.excitation import Excitation
+from emsim.analysis.patterns import ElementPatterns
+from emsim.constants import Complexes, Floats, Indices
+from emsim.design.goals import shifted
+from emsim.design.spec import Spec
+from emsim.solvers.solution import Solution
+
+PER_LOBE = 40
+MARGIN_DB = 0.1
+MARGIN = 10 ** (MARGIN_DB / 20)
+"""Kept inside each bound, for the angles between those that are constrained."""
+PENALTY = 300.0
+ROUNDS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """|fields @ w| against levels x |references @ w|, row by row; a group shares one slack."""
+
+    fields: Complexes  # (rows, components, elements)
+    references: Complexes  # (rows, elements)
+    levels: Floats
+    groups: Indices
+
+    @staticmethod
+    def join(parts: Sequence["Bounds"], count: int) -> "Bounds":
+        none = Bounds(
+            np.zeros((0, 2, count), complex), np.zeros((0, count), complex), np.zeros(0), np.zeros(0, int)
+        )
+        return Bounds(
+            *(
+                np.concatenate([getattr(p, name) for p in (none, *parts)])
+                for name in ("fields", "references", "levels", "groups")
+            )
+        )
+
+    def where(self, chosen: Floats) -> "Bounds":
+        return Bounds(self.fields[chosen], self.references[chosen], self.levels[chosen], self.groups[chosen])
+
+    def ratios(self, weights: Complexes) -> Floats:
+        return np.linalg.norm(self.fields @ weights, axis=1) / (
+            self.levels * np.abs(self.references @ weights) + 1e-30
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The weights here are before steering. Groups are the masks in turn, then the peak, the range, the match."""
+
+    beams: Complexes  # (frequencies and scans, elements): the field towards the beam; 1 for uniform weights
+    upper: Bounds
+    lower: Bounds
+    amplitude_ratio: float | None
+    groups: int
+
+    @property
+    def convex(self) -> bool:
+        return not len(self.lower.levels) and self.amplitude_ratio is None and len(self.beams) == 1
+
+
+def make_problem(spec: Spec, solutions: Sequence[Solution]) -> Problem:
+    goal, array = spec.goal, spec.array
+    count, masks = len(array.driven), len(goal.masks)
+    shares = np.column_stack([array.port_waves(column) for column in np.eye(count)])
+    beams, upper, lower = [], [], []
+    for solution in solutions:
+        patterns = ElementPatterns(solution, goal.angles(solution.wavelength, PER_LOBE))
+        for scan in goal.scans:
+            drives = Excitation().steering_phases(array, solution.frequency, np.array(scan))[:, None] * shares
+            fields = np.stack([patterns.co, patterns.cross], axis=1) @ drives
+            towards = fields[np.abs(patterns.angles - scan).argmin()]
+            usual = towards.sum(axis=1)
+            fields, beam = fields / np.linalg.norm(usual), usual.conj() @ towards / np.vdot(usual, usual)
+            beams.append(beam)
+            bounds = [mask.bounds(shifted(patterns.angles, -goal.offset(scan))) for mask in goal.masks]
+            bounds.append(
+                (np.full(len(fields), -np.inf), np.full(len(fields), MARGIN_DB + 0.005))
+            )  # nothing above the beam
+            for group, (low, high) in enumerate(bounds):
+                for kept, levels in (
+                    (lower, np.minimum(10 ** (low / 20) * MARGIN, 1)),
+                    (upper, 10 ** (high / 20) / MARGIN),
+                ):
+                    used = (levels > 0) & np.isfinite(levels)
+                    kept.append(
+                        Bounds(
+                            fields[used],
+                            np.tile(beam, (used.sum(), 1)),
+                            levels[used],
+                            np.full(used.sum(), group),
+                        )
+                    )
+            if spec.active_s11_db is not None:
+                reflected = np.stack([solution.s @ drives, 0 * drives], axis=1) / count
+                limit = np.full(len(drives), 10 ** (spec.active_s11_db / 20) / MARGIN)
+                upper.append(
+                    Bounds(reflected, drives / count, limit, np.full(len(drives), masks + 2)).where(
+                        drives.any(axis=1)
+                    )
+                )
+    ratio = (
+        None if spec.amplitude_range_db is None else max(1.0, 10 ** (spec.amplitude_range_db / 20) / 1.001)
+    )
+    return Problem(np.array(beams), Bounds.join(upper, count), Bounds.join(lower, count), ratio, masks + 3)
+
+
+def _unit(values: Complexes) -> Complexes:
+    return np.exp(1j * np.angle(values))
+
+
+def _solve(problem: Problem, weights: Complexes, upper: Bounds) -> tuple[Complexes, Floats]:
+    """One cone program, with phases held at those of `weights`. Unknowns: Re w, Im w, the top amplitude, slacks."""
+    count, lower = len(weights), problem.lower
+    extra = np.eye(1 + problem.groups)
+
+    def real(rows: Complexes, tail: Floats | float = 0.0) -> Floats:
+        """Rows that give Re(rows @ w), plus `tail` times the other unknowns."""
+        return np.concatenate(
+            [rows.real, -rows.imag, np.broadcast_to(tail, (*rows.shape[:-1], len(extra)))], axis=-1
+        )
+
+    def held(rows: Complexes) -> Complexes:
+        return rows * _unit(rows @ weights).conj()[:, None]
+
+    def cones(heads: Floats, parts: Complexes) -> Floats:
+        return np.concatenate([heads[:, None], real(parts), real(-1j * parts)], axis=1)
+
+    present = lower.fields @ weights
+    along = np.einsum(
+        "rc,rce->re", present.conj() / (np.linalg.norm(present, axis=1, keepdims=True) + 1e-30), lower.fields
+    )
+    linear = [
+        real(held(problem.beams)),
+        real(np.zeros((problem.groups, count), complex), extra[1:]),
+        real(along / lower.levels[:, None] - held(lower.references), extra[1 + lower.groups]),
+    ]
+    tolerant = upper.levels[:, None] * real(held(upper.references), extra[1 + upper.groups])
+    conic = [cones(tolerant, upper.fields)]
+    if problem.amplitude_ratio is not None:
+        own = np.eye(count, dtype=complex)
+        linear.append(real(held(own), extra[-2] - extra[0] / problem.amplitude_ratio))
+        conic.append(cones(real(0 * own, extra[0]), own[:, None]))
+    rows = np.vstack([*linear, *(block.reshape(-1, block.shape[-1]) for block in conic)])
+    offsets = np.zeros(len(rows))
+    offsets[: len(problem.beams)] = -1
+    kinds = [clarabel.NonnegativeConeT(sum(map(len, linear)))]
+    kinds += [clarabel.SecondOrderConeT(block.shape[1]) for block in conic for _ in block]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    quadratic = sparse.diags_array(
+        np.r_[np.full(2 * count, 2 / count), np.full(len(extra), 1e-9)], format="csc"
+    )
+    cost = np.r_[np.zeros(2 * count + 1), np.full(problem.groups, PENALTY)]
+    x = np.array(
+        clarabel.DefaultSolver(quadratic, cost, sparse.csc_array(-rows), offsets, kinds, settings).solve().x
+    )
+    if not np.isfinite(x).all() or not x[: 2 * count].any():
+        return weights, np.full(problem.groups, 1e3)
+    return x[:count] + 1j * x[count : 2 * count], np.maximum(x[2 * count + 1 :], 0)
+
+
+def design_weights(
+    problem: Problem, along: Floats, index: int, seed: tuple[int, ...]
+) -> tuple[float, Complexes]:
+    """From start `index`: the input power for a unit beam plus the penalty for broken bounds, and the weights."""
+    rng, x = np.random.default_rng(seed), along / np.abs(along).max()
+    weights = np.ones(len(x), dtype=complex)
+    if index:  # a slope or a bent phase fills the nulls, each with other phases
+        slope, bend, twist = (0.5, 0, 0) if index == 1 else rng.normal(0, (0.4, 0.8, 0.8))
+        weights *= np.exp(slope * x + 1j * (bend * x**2 + twist * (x**3 - 0.6 * x)))
+    active = np.zeros(len(problem.upper.levels), dtype=bool)
+    cost = np.inf
+    for _ in range(ROUNDS):
+        # Only the bounds near the pattern are handed over; any that the answer breaks join the next round.
+        active |= problem.upper.ratios(weights) > 0.7
+        weights, slacks = _solve(problem, weights, problem.upper.where(active))
+        missed = np.maximum(problem.upper.ratios(weights)[~active] - 1, 0).max(initial=0)
+        before, cost = cost, float(np.mean(np.abs(weights) ** 2) + PENALTY * (slacks.sum() + missed))
+        if not missed and abs(before - cost) < 1e-4 * cost:
+            break
+    return cost, weights / weights[np.abs(weights).argmax()]

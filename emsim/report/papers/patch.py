@@ -1,0 +1,182 @@
+"""He and Wang (2008) on their own microstrip patches."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from emsim.analysis.patterns import Cut, cut
+from emsim.analysis.scan import reflection_db
+from emsim.analysis.small_array import combine
+from emsim.geometry.array import Array
+from emsim.report.page import Claim, Plot, Section, Table, number
+from emsim.report.papers.aep import PAPER, TAYLOR, TECHNIQUE, array_claims, taylor_claims
+from emsim.report.papers.verdict import verdict
+from emsim.report.predictions import CLASSICAL, EXACT, predict, small_plans, small_solutions
+from emsim.report.style import COLOURS, GREY, Figure, against_frequency, legend, panels, pattern_axes
+from emsim.report.view import View
+
+FREQUENCY = 1.53e9
+SEVEN, TWELVE = "7 patches", "12 patches"
+FEEDS = {"fed at A": 1.53e9, "fed at B": 1.41e9}
+LARGER = (12, 24, 48, 96)
+
+# The paper's Table 2, in seconds on a 3 GHz Pentium 4: by the technique, and solved whole by HFSS.
+TIMES = {SEVEN: (3615, 16921), TWELVE: (3615, 24485)}
+
+
+def resonance(view: View, name: str) -> float:
+    """The frequency of the best match. Near one resonance, 1 / (1 - |S11|^2) is a parabola."""
+    frequencies, loss = (
+        np.array(view.results.frequencies(name)),
+        1 / (1 - np.abs(view.results.s(name)[:, 0, 0]) ** 2),
+    )
+    best = int(np.clip(np.where(loss > 0, loss, np.inf).argmin(), 1, len(loss) - 2))
+    a, b, _ = np.polyfit(frequencies[best - 1 : best + 2] - frequencies[best], loss[best - 1 : best + 2], 2)
+    return float(frequencies[best] - b / (2 * a))
+
+
+def _meshes(view: View, name: str) -> list[str]:
+    return sorted([name, *view.serving(name, "mesh")], key=lambda key: view.array(key).patches[0].resolution)
+
+
+def _resonance_claims(view: View) -> Iterator[Claim]:
+    for name, stated in FEEDS.items():
+        found = [resonance(view, key) for key in _meshes(view, name)]
+        ours = resonance(view, name)
+        yield Claim(
+            f"One patch {name} resonates at",
+            f"{stated / 1e9:g} GHz",
+            f"{ours / 1e9:.4f} GHz ({ours / stated - 1:+.2%}); {found[-1] / 1e9:.4f} GHz on the finest mesh",
+            "Rule: both within 1.5%.",
+            max(abs(f / stated - 1) for f in (ours, found[-1])) <= 0.015,
+        )
+
+
+def _seconds(view: View, name: str) -> tuple[float, float]:
+    small = sum(
+        view.results.record(key, FREQUENCY).seconds for key in small_plans(view, name, FREQUENCY, 2).values()
+    )
+    return small, view.results.record(name, FREQUENCY).seconds
+
+
+def _match_figure(view: View) -> Figure:
+    figure, axes = panels(2)
+    for panel, (name, stated) in zip(axes, FEEDS.items(), strict=True):
+        for key in _meshes(view, name):
+            level = reflection_db(view.results.s(key)[:, 0, 0])
+            against_frequency(
+                panel, view.results.frequencies(key), level, label=view.array(key).patches[0].mesh
+            )
+        panel.axvline(stated / 1e6, color="black", linestyle="--", linewidth=1, label="the paper's resonance")
+        panel.set(title=f"One patch {name}", ylabel="|S11| (dB)")
+    legend(figure)
+    return figure
+
+
+def _larger_cuts(view: View, count: int) -> dict[str, Cut]:
+    """Taylor weights on `count` patches, from the arrays of 3, 4 and 5 alone."""
+    twelve = view.array(TWELVE)
+    step = twelve.positions[1] - twelve.positions[0]
+    array: Array = twelve.like(np.outer(np.arange(count) - (count - 1) / 2, step))
+    model = combine(array, small_solutions(view, TWELVE, FREQUENCY, 2), 2)
+    design = view.plan(TWELVE).excitations[TAYLOR]
+    return {
+        "classical": cut(model.uncoupled(), design),
+        "technique": cut(model, design),
+        "compensated": cut(model, replace(design, compensate=True)),
+    }
+
+
+def _larger_figure(view: View) -> Figure:
+    figure, axes = panels(len(LARGER), 2, 2.4)
+    for panel, count in zip(axes, LARGER, strict=True):
+        cuts = _larger_cuts(view, count)
+        for key, colour, width in (("classical", GREY, 2.2), ("technique", COLOURS[0], 0.9)):
+            panel.plot(cuts[key].angles, cuts[key].relative_db, color=colour, linewidth=width, label=key)
+        pattern_axes(panel, 0, 60, "Level (dB)", f"{count} patches")
+    legend(figure)
+    return figure
+
+
+def sections(view: View) -> list[Section]:
+    routes = predict(view, TWELVE, FREQUENCY, TAYLOR)
+    classical, technique, whole = (
+        routes[key][0].cut.beam.sidelobe_db for key in (CLASSICAL, TECHNIQUE, EXACT)
+    )
+    repaired = view.results.metrics(TWELVE, FREQUENCY, f"{TAYLOR}, compensated")["sidelobe_db"]
+    times = {name: _seconds(view, name) for name in TIMES}
+    claims = [
+        *_resonance_claims(view),
+        *array_claims(view, SEVEN, FREQUENCY),
+        *taylor_claims(classical, technique, repaired, whole),
+        Claim(
+            "The technique is faster than solving 7 or 12 patches whole",
+            " and ".join(f"{whole / small:.1f}" for small, whole in TIMES.values()) + " times",
+            " and ".join(f"{whole / small:.1f}" for small, whole in times.values()) + " times",
+            "Rule: faster for both. Mirror symmetry already halves our whole-array runs.",
+            all(whole > small for small, whole in times.values()),
+        ),
+    ]
+    meshes = [
+        [
+            name,
+            view.array(key).patches[0].mesh,
+            number(resonance(view, key) / 1e6),
+            number(view.results.record(key, stated).seconds, 0),
+        ]
+        for name, stated in FEEDS.items()
+        for key in _meshes(view, name)
+    ]
+    lone = view.results.record("fed at A", FREQUENCY).seconds
+    spent = [[name, *(number(x, 0) for x in (lone, *times[name], *TIMES[name]))] for name in TIMES]
+    band = view.results.frequencies(TWELVE)
+    rises = [
+        [
+            name,
+            *(
+                number(x, 2)
+                for x in view.series(name, "sidelobe_db") - view.series(name, "uncoupled_sidelobe_db")
+            ),
+        ]
+        for name in TIMES
+    ]
+    larger = [
+        [str(count), *(number(c.beam.sidelobe_db, 2) for c in _larger_cuts(view, count).values())]
+        for count in LARGER
+    ]
+    return [
+        verdict(
+            PAPER,
+            claims,
+            Plot("patch resonance", "One patch at each feed, on three meshes.", _match_figure, view),
+            Table(
+                "Mesh convergence of the resonance.",
+                ["Patch", "Mesh", "Resonance (MHz)", "Processor time (s)"],
+                meshes,
+                2,
+            ),
+            Table(
+                "The sidelobe's rise from coupling (dB) in the whole array. The patch's resonance is under 1% wide, so it depends on the tuning.",
+                ["MHz", *(f"{f / 1e6:g}" for f in band)],
+                rises,
+            ),
+            Table(
+                "The time of each route, in seconds of one processor; the paper's is on a Pentium 4.",
+                ["Array", "Classical", "Technique", "Whole", "Paper: technique", "Paper: whole"],
+                spent,
+            ),
+            Table(
+                "Larger arrays by the technique alone: the highest sidelobe (dB) under 30 dB Taylor weights.",
+                ["Patches", "Classical", "Technique", "Compensated"],
+                larger,
+                0,
+            ),
+            Plot(
+                "larger arrays",
+                "Those arrays' patterns at 1530 MHz, with no further solve.",
+                _larger_figure,
+                view,
+            ),
+        )
+    ]

@@ -1,0 +1,203 @@
+"""Each part of the benchmark yields rows: what was measured, the result, and any target."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import emsim
+from bench import harness, works
+from emsim.constants import C0
+from emsim.solvers.network import gap_impedance
+from emsim.solvers.pynec import NecModel
+
+Row = tuple[str, str, str]
+
+
+def _target(text: str, met: bool) -> str:
+    return f"{text}: {'met' if met else 'MISSED'}"
+
+
+def _job(repeats: int) -> tuple[Any, dict[str, Any]]:
+    whole = works.line().as_nec()
+    return whole, {
+        "wires": [[w.start, w.end, w.segments, w.radius] for w in whole.wires],
+        "gaps": whole.gaps,
+        "gap_segments": whole.gap_segments.tolist(),
+        "wavelength": C0 / works.FREQUENCY,
+        "repeats": repeats,
+    }
+
+
+def _gap_voltages(whole: Any, admittance: Any) -> Any:
+    """For a unit wave into each port."""
+    return gap_impedance(whole, 2 * np.pi * works.FREQUENCY / C0, admittance, 1 / 50)[:, :31] * 0.4
+
+
+def startup(repeats: int, peers: bool) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (harness.ours("first", NUMBA_CACHE_DIR=cache)["process_seconds"] for _ in range(2))
+    yield "A new process, to its first solution", f"{warm:.1f} s", ""
+    yield "Compiling the kernels, once after installing", f"{cold - warm:.1f} s", ""
+
+
+def solve(repeats: int, peers: bool) -> Iterator[Row]:
+    fast, slow = harness.ours("dta5"), harness.ours("nec", repeats)
+    time, s = fast["fresh"], emsim.solve(works.line(), works.FREQUENCY).s
+    yield "DTA5, 31 ports, a new frequency: coupled", f"{1e3 * time:.1f} ms, {fast['megabytes']:.0f} MB", ""
+    share = fast["again"] / time
+    yield (
+        "  another layout at that frequency",
+        f"{1e3 * fast['again']:.1f} ms, {share:.2f} of it",
+        _target("under 0.5", share < 0.5),
+    )
+    miss = np.abs(emsim.solve(works.line(), works.FREQUENCY, "nec").s - s).max()
+    ratio = slow["seconds"] / time
+    yield (
+        "  nec",
+        f"{slow['seconds']:.2f} s, {slow['megabytes']:.0f} MB, {ratio:.0f} x, S differs {miss:.1e}",
+        _target("20 x", ratio >= 20),
+    )
+    whole, job = _job(repeats)
+    rivals = {
+        "stock PyNEC, by bare gaps": ("pynec", "bare-gaps", 100),
+        "pynec-accel, by bare gaps": ("pynec-accel", "bare-gaps", 15),
+        "momwire, extended kernel": ("momwire", "momwire", 15),
+        "momwire, thin-wire kernel": ("momwire", "momwire-thin", 15),
+    }
+    for title, (name, method, wanted) in rivals.items() if peers else ():
+        seconds, megabytes, admittance = harness.peer(name, method, job)
+        miss = np.abs(_gap_voltages(whole, admittance)[:31] / 10 - np.eye(31) - s).max()
+        result = f"{seconds:.2f} s, {megabytes:.0f} MB, {seconds / time:.0f} x, S differs {miss:.1e}"
+        yield f"  {title}", result, _target(f"{wanted} x", seconds / time >= wanted)
+
+
+def fields(repeats: int, peers: bool) -> Iterator[Row]:
+    cut, near = harness.ours("excitation")["seconds"], harness.ours("near_field")
+    yield (
+        "A new excitation's 1,801-point cut of DTA5",
+        f"{1e3 * cut:.2f} ms",
+        _target("under 5 ms", cut < 5e-3),
+    )
+    yield "A 400 x 200 near-field map of DTA5", f"{near['seconds']:.2f} s, {near['megabytes']:.0f} MB", ""
+    if peers:
+        whole, job = _job(1)
+        admittance = NecModel(whole, works.FREQUENCY).admittance(whole.gap_segments)[whole.gap_segments]
+        voltages = _gap_voltages(whole, admittance).sum(axis=1)
+        job |= {"voltages": np.column_stack([voltages.real, voltages.imag]).tolist(), "grid": works.MAP}
+        seconds, megabytes, theirs = harness.peer("pynec", "near-field", job)
+        field = emsim.solve(works.line(), works.FREQUENCY).near_field(works.map_points())
+        miss, ratio = np.abs(field - theirs).max() / np.abs(theirs).max(), seconds / near["seconds"]
+        result = f"{seconds:.1f} s, {megabytes:.0f} MB, {ratio:.0f} x, differs {miss:.2%} of peak"
+        yield "  stock PyNEC's NE, once", result, _target("20 x", ratio >= 20)
+
+
+def _floor(run: dict[str, Any], checks: dict[str, Any]) -> Row:
+    result = f"{checks['floor']:.3g} s, {checks['floor'] / run['seconds']:.0%} of ours; needs {checks['needed']:.0f} MB"
+    return f"  LU and products alone, {checks['unknowns']:,} unknowns", result, ""
+
+
+def large(repeats: int, peers: bool) -> Iterator[Row]:
+    for name, title in (("lpdas", "256 bow-tie LPDAs at 2500 MHz"), ("dipoles", "1,024 dipoles")):
+        run, checks = harness.ours("large", name, repeats), harness.ours("large_checks", name)
+        met = run["seconds"] <= 30 and run["megabytes"] <= 4000
+        yield (
+            f"{title}, irregular planar",
+            f"{run['seconds']:.1f} s, {run['megabytes']:.0f} MB",
+            _target("30 s, 4 GB", met),
+        )
+        yield _floor(run, checks)
+        found = f"|S - S'| {checks['reciprocity']:.1e}, balance {checks['balance']:.3f}, change {checks['tighter']:.1e}"
+        yield (
+            "  reciprocity, power, tolerance 1e-6",
+            found,
+            _target("change under 1e-4", checks["tighter"] < 1e-4),
+        )
+
+
+def growth(repeats: int, peers: bool) -> Iterator[Row]:
+    runs = [harness.ours("large", count, max(5, repeats)) for count in ("31", "310")]
+    checks = [harness.ours("large_checks", count) for count in ("31", "310")]
+    for count, run, check in zip((31, 310), runs, checks, strict=True):
+        yield f"{count} bow-tie LPDAs on a line", f"{run['seconds']:.3g} s, {run['megabytes']:.0f} MB", ""
+        yield _floor(run, check)
+    time, dense = runs[1]["seconds"] / runs[0]["seconds"], checks[1]["floor"] / checks[0]["floor"]
+    yield (
+        "  growth of time",
+        f"{time:.0f} x; of the dense algebra, {dense:.0f} x",
+        _target("no worse", time <= dense),
+    )
+    memory, needed = runs[1]["megabytes"] - runs[0]["megabytes"], checks[1]["needed"] - checks[0]["needed"]
+    yield (
+        "  growth of memory",
+        f"{memory:.0f} MB; of the dense system, {needed:.0f} MB",
+        _target("within a quarter", memory <= 1.25 * needed),
+    )
+
+
+def main_job(repeats: int, peers: bool) -> Iterator[Row]:
+    harness.ours("first")
+    runs = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as folder:
+            runs.append(harness.emsim("run", "dta", "-o", folder))
+    seconds, megabytes = np.median([run.seconds for run in runs]), max(run.megabytes for run in runs)
+    yield (
+        "The whole main job, with its report",
+        f"{seconds:.1f} s, {megabytes:.0f} MB in all",
+        _target("40 s, 2 GB", seconds <= 40 and megabytes <= 2000),
+    )
+
+
+def _sweep(
+    folder: Path, element: str, layout: str, key: str, start: float, stop: float, settings: int
+) -> Path:
+    study = folder / f"sweep{settings}.toml"
+    study.write_text(
+        f'frequencies = {{ start = "900 MHz", stop = "1800 MHz", points = 10 }}\nverify = false\nelement = {{ {element} }}\n'
+        f"[arrays.A]\nlayout = {{ {layout} }}\nsweep.layout.{key} = {{ start = {start}, stop = {stop}, points = {settings} }}\n"
+    )
+    return study
+
+
+def workers(repeats: int, peers: bool) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        layout = 'kind = "density-taper", count = 124, length = 28.7'
+        study = _sweep(folder, 'kind = "bowtie-lpda"', layout, "pedestal", 0.1, 0.5, 16)
+        one, two = (
+            harness.emsim(
+                "run", study, "-o", folder / jobs, "-j", jobs, "--no-report", OMP_NUM_THREADS="1"
+            ).seconds
+            for jobs in "12"
+        )
+    result = f"{two:.1f} s against {one:.1f} s, {one / two:.2f} x"
+    yield "160 cases: two workers against one, single-threaded", result, _target("1.7 x", one / two >= 1.7)
+
+
+def merging(repeats: int, peers: bool) -> Iterator[Row]:
+    merges = []
+    with tempfile.TemporaryDirectory() as name:
+        for settings in (20, 200):
+            element = 'kind = "dipole", length = 0.1, radius = 0.0005, segments = 11'
+            study = _sweep(Path(name), element, 'kind = "uniform", count = 8', "spacing", 0.12, 0.3, settings)
+            harness.emsim("run", study, "-o", study.with_suffix(""), "--shard", "0/1")
+            merges.append(harness.emsim("merge", study.with_suffix("")))
+    few, many = merges
+    ratio = max(many.own_megabytes / few.own_megabytes, many.megabytes / few.megabytes)
+    result = f"{many.own_megabytes:.0f} MB against {few.own_megabytes:.0f} MB; with the report's workers, {many.megabytes:.0f} against {few.megabytes:.0f}"
+    yield "Merging 2,000 cases against 200", result, _target("within a quarter", ratio <= 1.25)
+
+
+PARTS: dict[str, Callable[[int, bool], Iterator[Row]]] = {
+    "startup": startup,
+    "solve": solve,
+    "fields": fields,
+    "large": large,
+    "growth": growth,
+    "main": main_job,
+    "workers": workers,
+    "merge": merging,
+}
