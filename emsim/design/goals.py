@@ -192,7 +192,7 @@ def assess(solution: Solution, goal: Goal, design: Excitation, errors: Errors | 
             power = errors.factors(coarse, steered.waves(solution))
             relative = 10 * np.log10(power / power.max(axis=0) + 1e-30)
             spreads.append(goal.breaches(coarse.angles, relative, scan, wavelength).max(axis=0))
-    *levels, loss, width, match, miss = np.fmax.reduce(rows)
+    *levels, loss, width, match, miss = np.fmax.reduce(np.array(rows))
     assert shown is not None
     spread = np.max(spreads, axis=0) if spreads else np.zeros(0)
     return Measured(np.array(levels), -loss, width, match, miss, shown.angles, shown.gain_dbi, spread)

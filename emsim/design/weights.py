@@ -76,7 +76,9 @@ def make_problem(spec: Spec, solutions: Sequence[Solution]) -> Problem:
     goal, array = spec.goal, spec.array
     count, masks = len(array.driven), len(goal.masks)
     shares = np.column_stack([array.port_waves(column) for column in np.eye(count)])
-    beams, upper, lower = [], [], []
+    beams = []
+    upper: list[Bounds] = []
+    lower: list[Bounds] = []
     for solution in solutions:
         patterns = ElementPatterns(solution, goal.angles(solution.wavelength, PER_LOBE))
         for scan in goal.scans:

@@ -30,6 +30,9 @@ _HEADER_WITHIN = 100  # lines
 def _rows(text: str, separator: str) -> list[Row]:
     if separator == " ":  # keep "z (mm)" together
         lines = [re.findall(r"\S+(?: ?[(\[][^)\]]{0,20}[)\]])?", line) for line in text.split("\n")]
+        lines = [
+            ["#" + cells[1], *cells[2:]] if cells[:1] == ["#"] and cells[1:] else cells for cells in lines
+        ]
         numbered = list(enumerate(lines, 1))
     else:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")

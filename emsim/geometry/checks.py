@@ -163,8 +163,8 @@ def check_ground(array: Array) -> Iterator[Finding]:
     flat = np.sqrt(np.maximum(0, 1 - (segments.directions @ array.ground.normal) ** 2))
     grazing = (height.max(axis=0) < 2 * segments.radius * flat) & ~contact.any(axis=0)
     rules: list[tuple[Severity, Floats, str]] = [
-        ("error", ((height < 0) & ~contact).any(axis=0), f"goes below {plane}; raise it or move the plane"),
-        ("error", contact.all(axis=0), f"lies in {plane}; raise it or move the plane"),
+        ("error", ((height < 0) & ~contact).max(axis=0), f"goes below {plane}; raise it or move the plane"),
+        ("error", contact.min(axis=0), f"lies in {plane}; raise it or move the plane"),
         ("warning", grazing, f"is within two radii of {plane}, where a wire model is doubtful; raise it"),
     ]
     for severity, mask, text in rules:

@@ -35,7 +35,7 @@ def map_figure(view: View, name: str) -> Figure:
     wide = not single and size > 2 * (front - back)
     columns = 4 if single else 1 if wide else 2
     height = (
-        2.5
+        (1.9 if len(frequencies) > 3 else 3.0)
         if single
         else float(np.clip(8.2 / columns * (front - back) / (size + 2 * margin), 0.9, 3.0)) + 0.35
     )

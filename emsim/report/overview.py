@@ -30,7 +30,7 @@ def cautions(view: View) -> list[str]:
         frequencies = results.frequencies(name)
         found += [f"{name}: {finding.message}" for finding in view.plan(name).findings]
         notes = (note for f in spread(frequencies, 50) for note in results.record(name, f).notes)
-        found += [f"{name}: {note}" for note in notes if note.startswith(view.plan(name).solver)]
+        found += [f"{name}: {note}" for note in notes]
     return list(dict.fromkeys(found + balance_cautions(view)))
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jinja2
+import numpy as np
 
 import emsim
 from emsim.errors import StoreError
@@ -57,7 +58,7 @@ class Claim:
     theirs: str
     ours: str
     rule: str
-    agrees: bool | None
+    agrees: bool | np.bool | None
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,8 @@ def legend(figure: Figure, columns: int = 4) -> None:
 
 
 def against_frequency(axes: Axes, hertz: Sequence[float], values: ArrayLike, **options: Any) -> None:
-    axes.plot(np.array(hertz) / 1e6, values, **({"marker": "o"} if len(hertz) < 25 else {}) | options)
+    options.setdefault("marker", "o" if len(hertz) < 25 else "")
+    axes.plot(np.array(hertz) / 1e6, values, **options)
     axes.set_xlabel(FREQUENCY)
 
 
@@ -93,7 +94,8 @@ def heat_map(axes: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike, **option
     dx, dy = (np.ptp(axis) / (2 * max(1, len(axis) - 1)) or 0.5 for axis in (xs, ys))
     axes.grid(False)
     extent = (xs[0] - dx, xs[-1] + dx, ys[0] - dy, ys[-1] + dy)
-    return axes.imshow(values, extent=extent, **{"origin": "lower", "interpolation": "nearest"} | options)
+    options.setdefault("interpolation", "nearest")
+    return axes.imshow(values, extent=extent, origin="lower", **options)
 
 
 def polar_axes(axes: Any, top: float, title: str, depth: float = 30) -> None:

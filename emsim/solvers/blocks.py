@@ -16,11 +16,16 @@ ORDERS = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
 def gauss_orders(poses: Poses, accuracy: float) -> Indices:
     """Gauss points a segment for each pose, or 0 where the wires are too close for any.
 
-    The rule converges as the Bernstein ellipse through the nearest test point; the factor 20 allows for
-    the 1 / R^3 of the near field.
+    The rule converges as the Bernstein ellipse through the nearest test point. Close to a segment, its
+    dipoles' fields grow as 1 / R^3 and mostly cancel, so the error is that much larger beside their sum.
     """
-    least = wave_order(poses.source.k * poses.source.segments.lengths.max(), accuracy)
-    needed = np.log(20 / accuracy) / (2 * np.arcsinh(2 * np.maximum(poses.clearance_ratio, 1e-9)))
+    phase, ratio = (
+        poses.source.k * poses.source.segments.lengths.max(),
+        np.maximum(poses.clearance_ratio, 1e-9),
+    )
+    least = wave_order(phase, accuracy)
+    cancellation = 20 * np.maximum(1, (4 / ratio) ** 3 * max(1, 0.2 / phase))
+    needed = np.log(cancellation / accuracy) / (2 * np.arcsinh(2 * ratio))
     return np.r_[ORDERS, 0][np.searchsorted(ORDERS, np.maximum(needed, least))]
 
 

@@ -55,9 +55,9 @@ def coupled_cost(array: Array, frequency: float, tolerance: float) -> Cost:
 
 def require_memory(needed: int, what: str, advice: str = "", available: int | None = None) -> None:
     """Refuse now what the system would kill later."""
-    if needed > 50_000_000 and needed > (available := available or resources.memory()):
+    if needed > 50_000_000 and needed > (room := available or resources.memory()):
         advice = advice or "use fewer elements, a looser tolerance, or a machine with more memory"
         raise InputError(
-            f"{what} would need about {format_bytes(needed)} of memory, and {format_bytes(available)} is "
+            f"{what} would need about {format_bytes(needed)} of memory, and {format_bytes(room)} is "
             f"available; {advice}"
         )

@@ -20,6 +20,7 @@ from emsim.solvers.wires import fast_cost, solve_wires, whole_array_cost
 from emsim.units import format_frequency
 
 DEFAULT_TOLERANCE = 1e-4
+RECIPROCAL_WITHIN = 0.02
 
 
 @dataclass(frozen=True)
@@ -52,21 +53,29 @@ def choose_solver(array: Array, solver: str | None, tolerance: float) -> str:
     return solver or suitable[0]
 
 
+def _vetted(solution: Solution) -> Solution:
+    """No solver imposes reciprocity, so its failure shows an unsound model."""
+    if not np.isfinite(solution.s).all():
+        raise SolverError(
+            f"the solution at {format_frequency(solution.frequency)} is not finite; check the model"
+        )
+    if np.abs(solution.s - solution.s.T).max() <= RECIPROCAL_WITHIN:
+        return solution
+    note = (
+        f"S departs from reciprocity by more than {RECIPROCAL_WITHIN}, so the model is unsound; refine the mesh where "
+        "conductors pass close to each other or meet near a feed"
+    )
+    return replace(solution, notes=(*solution.notes, note))
+
+
 def solve_task(task: Task, solver: str | None) -> list[Solution]:
-    """Solve, with any reservations only in the solutions' notes."""
+    """Solve without warning. The notes are the solver's own, without the model's findings."""
     array = task.array
     entry = SOLVERS[choose_solver(array, solver, task.tolerance)]
-    findings = check(array, task.frequencies)
-    require_sound(findings)
+    require_sound(check(array, task.frequencies))
     cost = entry.cost(array, task.limits, task.tolerance)
     require_memory(cost.memory, f"{len(array):,} elements", cost.advice)
-    notes, solutions = tuple(finding.message for finding in findings), entry.solve(task)
-    for solution in solutions:
-        if not np.isfinite(solution.s).all():
-            raise SolverError(
-                f"the solution at {format_frequency(solution.frequency)} is not finite; check the model"
-            )
-    return [replace(solution, notes=notes + solution.notes) for solution in solutions]
+    return [_vetted(solution) for solution in entry.solve(task)]
 
 
 def solve_band(
@@ -79,7 +88,9 @@ def solve_band(
     """`solve` at several frequencies. For patches, they all come from the same runs."""
     band = tuple(validate.positive("frequency", frequency) for frequency in frequencies)
     validate.whole("the number of frequencies", len(band))
-    solutions = solve_task(Task(array, band, tolerance), solver)
+    solved = solve_task(Task(array, band, tolerance), solver)
+    findings = tuple(finding.message for finding in check(array, band))
+    solutions = [replace(solution, notes=findings + solution.notes) for solution in solved]
     for note in dict.fromkeys(note for solution in solutions for note in solution.notes):
         warnings.warn(note, EmsimWarning, stacklevel=2)
     return solutions

@@ -93,7 +93,8 @@ class ReducedSystem:
             x1 += step
             _add_product(correction, k[0, 1], step)
             _add_product(correction, k[0, 2], x2)
-        system = factors = None  # free them before the results are copied
+        del system
+        factors = None  # free them before the results are copied
         amplitudes = [
             np.concatenate(
                 [x[offsets[part][:, None] + np.arange(count[part])] for part, x in ((1, x1), (2, x2))], axis=1

@@ -1,13 +1,14 @@
 """Tasks on joblib's worker processes or a Dask cluster, where a dying worker costs only its own task."""
 
 import contextlib
+import multiprocessing.resource_tracker
 import os
 import signal
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any, TypeVar
 
@@ -41,7 +42,8 @@ def _call(index: int, threads: int, function: Callable[..., R], arguments: tuple
 @contextlib.contextmanager
 def _deaf_children() -> Iterator[None]:
     """Workers started here never see Ctrl-C, which goes to the whole process group; the run stops them."""
-    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    for tracker in (resource_tracker, multiprocessing.resource_tracker):
+        tracker.ensure_running()  # starting one later would unblock the signal
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -93,7 +95,7 @@ class Pool:
             with _quiet():
                 stream.close()
 
-    def map(self, function: Callable[..., R], tasks: Sequence[Task]) -> Iterator[tuple[int, R | None]]:
+    def map(self, function: Callable[..., R], tasks: Sequence[Task]) -> Generator[tuple[int, R | None]]:
         """Each task's index and result as it finishes; None for one that killed its worker.
 
         A crash takes the whole pool down and does not say whose it was, so each task that had begun is

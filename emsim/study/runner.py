@@ -114,9 +114,7 @@ class _Run:
         if outcome.solved:
             self.solved.add(case.key)
         for note in outcome.notes:
-            if case.plan.role == "array" and note.startswith(
-                case.plan.solver
-            ):  # the rest are the model's findings
+            if case.plan.role == "array":
                 self.observer.note(f"{case.plan.of or case.name}: {note}")
 
     def solve(self, pending: Sequence[Case], most: int | None, cluster: Pool | None) -> None:

@@ -82,11 +82,20 @@ def plan_jobs(study: Study, folder: RunFolder, shards: int, allocation: Allocati
     if allocation.bytes:
         require_fit([case for case in study.cases if case.key in lacking], allocation.bytes)
     place = folder.path.resolve()
+    if "\\" in str(place):
+        raise InputError(
+            f"{place}: Slurm cannot write logs to a path with a backslash; choose another folder"
+        )
+    logs = str(place / "slurm").replace("%", "%%")  # a lone % would start one of Slurm's patterns
 
     def job(name: str, log: str, arguments: str, options: list[str]) -> Job:
         # The jobs read the study from the folder, so that editing its file cannot change a queued run.
         script = f"#!/bin/sh\nexec {shlex.quote(sys.executable)} -m emsim {arguments}\n"
-        own = [f"--job-name=emsim-{slug(study.name)}-{name}", f"--chdir={place / 'slurm'}", f"--output={log}"]
+        own = [
+            f"--job-name=emsim-{slug(study.name)}-{name}",
+            f"--chdir={place / 'slurm'}",
+            f"--output={logs}/{log}",
+        ]
         return Job(place / "slurm" / f"{name}.sh", script, [*own, *options, *allocation.options()])
 
     where = shlex.quote(str(place))
@@ -117,6 +126,8 @@ def submit(jobs: list[Job]) -> list[str]:
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode or not done.stdout.strip():
             queued = f"; job {numbers[0]} is queued, so run emsim merge when it ends" if numbers else ""
-            raise InputError(f"Slurm refused {job.path}: {' '.join(done.stderr.split())}{queued}")
+            raise InputError(
+                f"Slurm refused {job.path}: {' '.join(done.stderr.replace('sbatch: error: ', '').split())}{queued}"
+            )
         numbers.append(done.stdout.split()[-1].split(";")[0])
     return numbers

@@ -143,7 +143,7 @@ def main_job(repeats: int, peers: bool) -> Iterator[Row]:
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
             runs.append(harness.emsim("run", "dta", "-o", folder))
-    seconds, megabytes = np.median([run.seconds for run in runs]), max(run.megabytes for run in runs)
+    seconds, megabytes = float(np.median([run.seconds for run in runs])), max(run.megabytes for run in runs)
     yield (
         "The whole main job, with its report",
         f"{seconds:.1f} s, {megabytes:.0f} MB in all",

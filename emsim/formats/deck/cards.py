@@ -93,7 +93,7 @@ def _lines(text: str, comments: list[str]) -> Iterator[tuple[int, str, str]]:
     for number, raw in enumerate(lines, 1):
         line = raw.strip()
         name = line[:2].upper()
-        if name in ("CM", "CE") or number <= preamble:
+        if name in ("CM", "CE") or (number <= preamble and not re.match(r"[A-Za-z]{2}[\s,]+-?\d", line)):
             comments.append(line[2:].strip() if name in ("CM", "CE") else line)
         elif name == "EN":
             return
@@ -173,7 +173,7 @@ def _free_fields(rest: str, whole: int, symbols: Symbols) -> tuple[list[str], bo
 
 def _unfused(fields: list[str], needed: int) -> list[str]:
     """Part numbers such as 1.0E+00-2.0E+00, on a card that is short of fields without that."""
-    parted = []
+    parted: list[str] = []
     for text in fields:
         pieces = _FUSED.findall(text)
         together = (
@@ -211,7 +211,7 @@ class _Reader:
                     raise InputError(f"this is {REFUSED[name]}")
                 else:
                     raise CardError(
-                        f"line {line}: {(name + rest)[:30]!r} is no NEC-2 card; start a comment with CM or an apostrophe"
+                        f"line {line}: {name!r} is no NEC-2 card; start a comment with CM or an apostrophe"
                     )
             except CardError:
                 raise

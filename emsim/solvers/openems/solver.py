@@ -104,11 +104,12 @@ def _solve_board(task: Task, progress: Callable[[float], None]) -> list[Solution
     start = _program_seconds()
     board = make_board(task.array, *task.limits)
     angles = sample_angles(2 * np.pi * task.limits[1] / C0, board.substrate[1])
-    ports, responses, notes = driven_ports(board), {}, []
-    for done, port in enumerate(ports):
+    ports, notes = driven_ports(board), []
+    responses: dict[int, _Response] = {}
+    for port in ports:
         responses[port], said = _run(
-            board, port, task, angles, lambda part, done=done: progress((done + part) / len(ports))
-        )  # type: ignore[misc]
+            board, port, task, angles, lambda part: progress((len(responses) + part) / len(ports))
+        )
         notes += said
     for axis, images in board.mirrors().items():
         responses = {

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+import emsim
+from emsim.geometry.frame import X, Y, Z, spherical
+
+DIPOLE = emsim.dipole(0.5, 0.001)
+
+
+@pytest.mark.parametrize(
+    ("layout", "shape", "boresight", "up"),
+    [
+        (None, "single", X, Z),
+        (emsim.layouts.uniform(4, 0.6), "linear", X, Z),
+        (emsim.layouts.uniform(4, 0.6, axis="y"), "linear", X, Y),
+        (emsim.layouts.uniform(4, 0.6, axis="x"), "linear", Y, X),
+        (emsim.layouts.grid(2, 3, 0.6), "planar", X, Z),
+        ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], "planar", Z, Y),
+        ([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]], "volume", X, Z),
+    ],
+)
+def test_boresight_and_axis_follow_the_layout(layout, shape, boresight, up):
+    frame = emsim.Array(DIPOLE, layout).frame
+    assert frame.shape == shape
+    np.testing.assert_allclose([frame.boresight, frame.up], [boresight, up], atol=1e-12)
+
+
+def test_ludwig3_is_the_textbook_pair_for_a_beam_along_z():
+    frame = emsim.Array(DIPOLE, rotations=[90, 0, 0], boresight=[0, 0, 1]).frame
+    theta, phi = np.array([[0.0], [25], [80], [140]]), np.arange(0, 360, 40.0)
+    r, t, p = spherical(theta, phi)
+    sin, cos = np.sin(np.radians(phi))[:, None], np.cos(np.radians(phi))[:, None]
+    np.testing.assert_allclose(frame.ludwig3(r), [sin * t + cos * p, cos * t - sin * p], atol=1e-12)

@@ -1,0 +1,105 @@
+import html
+import re
+import shutil
+
+import pytest
+from support import rows_of
+
+import emsim
+from emsim.report.papers import paper_sections
+from emsim.report.view import View
+
+
+def headings(folder):
+    page = (folder / "report.html").read_text()
+    assert "could not be drawn" not in page
+    return re.findall("<h2>(.*)</h2>", page)
+
+
+def test_a_users_study_gets_the_sections_that_apply_and_no_verdict(small_run):
+    assert headings(small_run) == [
+        "Summary",
+        "Models",
+        "Elements",
+        "Near field",
+        "Patterns",
+        "Excitations",
+        "Coupling",
+        "How far to trust it",
+    ]
+    page = (small_run / "report.html").read_text()
+    assert all(words in page for words in ("Mesh convergence", "whole-array PyNEC", "Power balance"))
+
+
+def test_names_stay_text_and_the_report_comes_from_the_results_alone(cli, tmp_path):
+    name = "=../<img src=x>$\\frac{$ _é/日"
+    (tmp_path / "s.toml").write_text(f"""
+        title = '<script>alert(1)</script>'
+        frequencies = "300 MHz"
+        verify = false
+        element = {{ kind = "crossed-dipole", length = 0.47, radius = 0.002, segments = 7 }}
+        arrays.'{name}'.layout = {{ kind = "grid", rows = 2, columns = 3, spacing = 0.7 }}
+    """)
+    assert cli("run", "s.toml", "-o", "first", "--no-report").status == 0
+    (tmp_path / "run/figures").mkdir(parents=True)
+    (tmp_path / "run/figures/mine.png").touch()
+    shutil.copy("first/results.h5", "run")
+    (tmp_path / "s.toml").unlink()
+    assert cli("report", "run").status == 0
+    page = (tmp_path / "run/report.html").read_text()
+    assert "Patterns" in headings(tmp_path / "run")
+    assert "<script" not in page
+    assert "<img src=x" not in page
+    assert html.escape(name) in page
+    assert "uv-map" in page
+    assert rows_of("run/summary.csv")[0]["array"] == "'" + name
+    assert {path.parent for path in tmp_path.rglob("*.png")} == {tmp_path / "run/figures"}
+    assert (tmp_path / "run/figures/mine.png").exists()
+
+
+def test_a_sweep_is_shown_against_its_parameter_in_a_page_of_bounded_size(cli, tmp_path):
+    (tmp_path / "s.toml").write_text("""
+        frequencies = { start = "280 MHz", stop = "320 MHz", points = 5 }
+        verify = false
+        element = { kind = "dipole", radius = 0.002, segments = 7 }
+        sweep.element.length = { start = 0.4, stop = 0.55, points = 40 }
+    """)
+    ran = cli("run", "s.toml", "-o", "run")
+    assert len(ran.out.splitlines()) < 10
+    assert "Sweeps" in headings(tmp_path / "run")
+    page = (tmp_path / "run/report.html").read_text()
+    assert "25 of its 40 settings" in page
+    assert page.count("<figure>") < 12
+    assert len(rows_of("run/summary.csv")) == 200
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("null-depth", {"Equation 4 roughly": True, "With 40 dB weights": True, "Allowing 10 dB": False}),
+        ("null-fill", {"A linear slope": True, "It does not degrade": False}),
+        (
+            "triangular",
+            {
+                "Sidelobe with the triangular": True,
+                "The same with the weights": False,
+                "Table 1 is right": True,
+            },
+        ),
+        ("aep-taylor", {"For 7 elements": True, "Taylor weights": True}),
+    ],
+)
+def test_each_shipped_study_judges_its_paper(name, expected, tmp_path):
+    drawn = name in ("null-depth", "aep-taylor")  # between them, they have every kind of section
+    emsim.run_study(name, tmp_path, report=drawn)
+    with emsim.open_results(tmp_path) as results:
+        (verdict,) = paper_sections(View(results))
+    (claims,) = [item.claims for item in verdict.items if hasattr(item, "claims")]
+    assert {
+        start: next(c.agrees for c in claims if c.statement.startswith(start)) for start in expected
+    } == expected
+    if drawn:
+        assert headings(tmp_path)[0] == "Verdict"
+    if name == "aep-taylor":
+        assert "Three predictions" in headings(tmp_path)
+        assert "not the paper's microstrip patches" in verdict.items[0]

@@ -1,0 +1,133 @@
+"""What the tests share: a small study, and NEC-2 run without emsim's help."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PyNEC import nec_context
+
+import emsim
+
+C0 = 299_792_458.0
+"""At this frequency, metres are wavelengths."""
+
+ROOT = Path(__file__).resolve().parents[1]
+FOUR = (900e6, 1500e6, 2000e6, 2500e6)
+
+SMALL_STUDY = """
+frequencies = ["280 MHz", "300 MHz"]
+
+[element]
+kind = "dipole"
+length = "470 mm"
+radius = "2 mm"
+segments = 11
+
+[arrays.even]
+layout = { kind = "uniform", count = 6, spacing = 0.7 }
+ground = { x = -0.25 }
+excitations.plain = {}
+excitations.tilted = { kind = "taylor", sidelobe_db = 25, downtilt_deg = 10 }
+
+[arrays.tapered]
+layout = { kind = "density-taper", count = 7, length = 4.5, pedestal = 0.3 }
+"""
+
+needs_nec2c = pytest.mark.skipif(shutil.which("nec2c") is None, reason="nec2c is not installed")
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    def refused(self, *words):
+        """Exit status 2 and one message, which has these words."""
+        assert self.status == 2, self.err
+        assert self.err.count("error: ") == 1
+        assert "Traceback" not in self.err
+        for word in words:
+            assert word in self.err
+        return True
+
+
+def spawn(*words, env=None, **options):
+    """emsim in a process group of its own."""
+    command = [sys.executable, "-m", "emsim", *map(str, words)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(
+        command, env=os.environ | (env or {}), text=True, start_new_session=True, **pipes, **options
+    )
+
+
+def finish(process):
+    out, err = process.communicate(timeout=240)
+    return Ran(process.returncode, out, err)
+
+
+def rows_of(path):
+    with Path(path).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def assert_same_results(one, other):
+    with emsim.open_results(one) as a, emsim.open_results(other) as b:
+        assert a.arrays == b.arrays
+        for name in a.arrays:
+            assert a.frequencies(name) == b.frequencies(name) == list(a.study.plans[name].frequencies)
+            np.testing.assert_allclose(a.s(name), b.s(name), atol=1e-11)
+        for mine, theirs in zip(a.summary(), b.summary(), strict=True):
+            assert mine == pytest.approx(theirs, abs=1e-6)
+
+
+def side_by_side(count, spacing=0.5, length=0.5, **options):
+    return emsim.Array(
+        emsim.dipole(length, 0.001, 11), emsim.layouts.uniform(count, spacing, axis="y"), **options
+    )
+
+
+def nec2c_impedances(text, folder):
+    """Of the first run's sources."""
+    (folder / "in.nec").write_text(text)
+    subprocess.run(["nec2c", "-i", "in.nec", "-o", "out.txt"], cwd=folder, check=True, capture_output=True)
+    table = (folder / "out.txt").read_text().split("ANTENNA INPUT PARAMETERS")[1].split("\n\n")[0]
+    return np.array([complex(*map(float, line.split()[6:8])) for line in table.splitlines()[3:]])
+
+
+def pynec_from(text):
+    """An exported deck given to stock PyNEC card by card, with its own lines and sources."""
+    context = nec_context()
+    geometry = context.get_geometry()
+    for name, *fields in map(str.split, text.splitlines()):
+        if name in ("CM", "CE", "EN"):
+            continue
+        count = 2 if name == "GW" else 4
+        whole, reals = [int(x) for x in fields[:count]], [float(x) for x in fields[count:]]
+        if name == "GW":  # built aside, as PyNEC takes the bow-tie's forks for intersections
+            aside = 100.0 * whole[0]
+            geometry.wire(*whole, *(x + aside * (i in (1, 4)) for i, x in enumerate(reals)), 1.0, 1.0)
+            geometry.move(0.0, 0.0, 0.0, 0.0, -aside, 0.0, whole[0], 0, 0)
+        elif name == "GE":
+            context.geometry_complete(whole[0])
+        elif name == "EK":
+            context.set_extended_thin_wire_kernel(True)
+        elif name == "GN":
+            context.gn_card(1, 0, *[0.0] * 6)
+        elif name == "FR":
+            context.fr_card(0, 1, *reals)
+        elif name == "XQ":
+            context.xq_card(0)
+        else:
+            getattr(context, f"{name.lower()}_card")(*whole, *reals, *[0.0] * 4 * (name == "EX"))
+    return context
+
+
+def of_peak(ours, theirs):
+    return np.abs(np.asarray(ours) - theirs).max() / np.abs(theirs).max()
