@@ -29,7 +29,7 @@ def optimize(
     overwrite: bool = False,
     observer: Observer | None = None,
 ) -> Outcome:
-    """Do what `emsim optimize` does. If a limit is not met, the best attempt is written and InputError raised."""
+    """Do what `emsim optimize` does. If a limit is broken, write the best attempt and raise InputError."""
     began, observer, place = time.monotonic(), observer or Observer(), Path(folder)
     wanted = load_spec(spec).searching(seed, iterations, seconds)
     if jobs is not None:

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""The main job: the shipped density-taper study. Takes the options of `emsim run`, such as -o DIR and -j N."""
+"""The main job: the shipped density-taper study. It takes `emsim run`'s options, such as -o DIR and -j N."""
 
 import sys
 

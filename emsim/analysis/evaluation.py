@@ -11,7 +11,7 @@ from emsim.analysis.patterns import Cut, cut, cut_angles
 from emsim.analysis.scan import reflection_db
 from emsim.constants import Complexes
 from emsim.solvers.currents import WireCurrents
-from emsim.solvers.solution import Solution, decibels
+from emsim.solvers.solution import Solution, decibels, survey_sphere
 
 METRICS = (
     "gain_dbi",
@@ -22,6 +22,7 @@ METRICS = (
     "power_balance",
     *(f"taper_rms_{curve}" for curve in CURVES),
     *(f"uncoupled_taper_rms_{curve}" for curve in CURVES),
+    "gain_anywhere_dbi",
     "beam_deg",
     "beam_azimuth_deg",
     "beamwidth_across_deg",
@@ -103,7 +104,11 @@ class _Aimed:
 def evaluate(solution: Solution, excitation: Excitation, cut_distance: float) -> Evaluation:
     array, waves = solution.array, excitation.waves(solution)
     metrics, along = _pattern(solution, waves, excitation)
-    metrics["power_balance"] = solution.power_balance(waves)
+    radiated, strongest = survey_sphere(solution, waves)
+    metrics["power_balance"] = radiated / along.accepted_power
+    metrics["gain_anywhere_dbi"] = max(
+        metrics["gain_dbi"], float(decibels(4 * np.pi * strongest / along.accepted_power))
+    )
     azimuths = (
         cut_angles(solution, across=True) if array.frame.two_dimensional else np.linspace(-180, 180, 361)
     )

@@ -256,6 +256,8 @@ def _shared(array: Array, weights: Complexes, shares: Sequence[complex]) -> Comp
 def _require_equal_spacing(along: Floats, what: str) -> None:
     if not tapers.equally_spaced(along):
         raise InputError(
-            f"{what} is a root method and needs equal spacing, but the gaps run from {np.diff(along).min():.4g} "
-            f"to {np.diff(along).max():.4g} m; use a uniform layout, or a taylor or cosine taper without null fill"
+            f"{what} is a root method and needs equal spacing, but the gaps run from "
+            f"{np.diff(along).min():.4g} "
+            f"to {np.diff(along).max():.4g} m; use a uniform layout, or a taylor or cosine taper "
+            "without null fill"
         )

@@ -108,8 +108,8 @@ class Cut:
 
 def cut_angles(solution: Solution, across: bool = False) -> Floats:
     """-90 to 90 degrees in tenths, or finer where the lobes need it."""
-    frame = solution.array.frame
-    size = solution.array.span(frame.across if across else frame.up) / solution.wavelength
+    depth, *sides = solution.array.electrical_size(solution.wavelength)
+    size = max(depth, sides[not across])
     return np.linspace(-90, 90, 1800 * int(np.ceil(size / 70 + 1e-9)) + 1)
 
 
@@ -173,10 +173,7 @@ def hemisphere_grid(solution: Solution, per_lobe: float) -> tuple[Floats, Floats
 
     Returns directions (n, n, 3), which of them lie within the forward hemisphere, and the tilts.
     """
-    frame = solution.array.frame
-    size = max(solution.array.span(axis) for axis in (frame.boresight, frame.across, frame.up))
-    axis = np.linspace(
-        -np.pi / 2, np.pi / 2, 2 * int(np.pi / 2 * per_lobe * (size / solution.wavelength + 3)) + 1
-    )
+    size = solution.array.electrical_size(solution.wavelength).max()
+    axis = np.linspace(-np.pi / 2, np.pi / 2, 2 * int(np.pi / 2 * per_lobe * (size + 3)) + 1)
     tilts = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1)
     return tilted(solution, tilts), np.linalg.norm(tilts, axis=-1) <= np.pi / 2 + axis[1] - axis[0], tilts

@@ -24,50 +24,74 @@ class Stopped(BaseException):
         self.number = number
 
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+class _Signals:
+    """Turns Ctrl-C and SIGTERM into Stopped.
+
+    A library's callback may swallow it, or turn it into another error. So it is remembered, and raised
+    again every few seconds; further signals are ignored, to let the clean-up finish.
+    """
+
+    def __init__(self) -> None:
+        self.stop: Stopped | None = None
+        self._before = {
+            number: signal.signal(number, self._handle) for number in (signal.SIGINT, signal.SIGTERM)
+        }
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        if self.stop is None:
+            self.stop = Stopped(number)
+            self._before[signal.SIGALRM] = signal.signal(signal.SIGALRM, self._handle)
+            signal.setitimer(signal.ITIMER_REAL, 3, 3)
+        elif number != signal.SIGALRM:
+            return
+        raise self.stop
+
+    def restore(self) -> None:
+        if self.stop is not None:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+        for number, handler in self._before.items():
+            signal.signal(number, handler if self.stop is None else signal.SIG_IGN)
 
 
-def _stop(number: int, frame: FrameType | None) -> NoReturn:
-    for each in _SIGNALS:  # a second one must not break off the clean-up
-        signal.signal(each, signal.SIG_IGN)
-    raise Stopped(number)
-
-
-def _leave(stop: Stopped, words: Sequence[str]) -> NoReturn:
+def _leave(stop: Stopped, words: Sequence[str]) -> int:
     import psutil
 
-    again = shlex.join(["emsim", *words])
-    usual = f"Finished work is kept; to resume, run the same command again: {again}"
+    usual = f"Finished work is kept; to resume, run the same command again: {shlex.join(['emsim', *words])}"
     say("Stopped. " + " ".join(getattr(stop, "__notes__", [usual])))
-    workers = psutil.Process().children(recursive=True)
-    for worker in workers:
+    for worker in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             if "resource_tracker" not in " ".join(worker.cmdline()):  # it leaves by itself, having tidied up
                 worker.kill()
-    sys.exit(128 + stop.number)
+    return 128 + stop.number
 
 
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    before = [signal.signal(number, _stop) for number in _SIGNALS]
+def _run(words: list[str]) -> int:
     try:
         app(words, prog_name="emsim")
-    except Stopped as stop:
-        _leave(stop, words)
     except EmsimError as error:
         say(f"error: {error}")
-        sys.exit(1 if isinstance(error, SolverError) else 2)
+        return 1 if isinstance(error, SolverError) else 2
     except MemoryError:
         say("error: out of memory; use a smaller model, fewer jobs, or a larger machine")
-        sys.exit(1)
+        return 1
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         say(
-            f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path and its permissions"
+            f"error: {error.filename or 'a file'}: {error.strerror or error}; check the path and "
+            "its permissions"
         )
-        sys.exit(2)
+        return 2
+    return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    words, signals = list(sys.argv[1:] if arguments is None else arguments), _Signals()
+    try:
+        status = _run(words)
+    except BaseException:
+        if signals.stop is None:
+            raise
     finally:
-        for number, handler in zip(_SIGNALS, before, strict=True):
-            signal.signal(number, handler)
-    sys.exit(0)
+        signals.restore()
+    sys.exit(status if signals.stop is None else _leave(signals.stop, words))

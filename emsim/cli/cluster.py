@@ -41,7 +41,8 @@ def merge(folder: Path, jobs: int | None, report: bool) -> int:
     if lacking := len(progress.failed) + len(progress.missing):
         _name_lacking(progress)
         say(
-            f"Nothing was merged: {lacking:,} cases are missing or failed. Run or submit the study again to solve just those."
+            f"Nothing was merged: {lacking:,} cases are missing or failed. Run or submit the study again "
+            "to solve just those."
         )
         return 1
     show_summary(folder, report)

@@ -119,7 +119,8 @@ def run(
         )
     extra = f", and {tally.companions:,} more for the report's checks" * bool(tally.companions)
     say(
-        f"Solved {tally.solved:,} case{'s' * (tally.solved != 1)}{extra}; reused {tally.reused:,}; {len(tally.failures):,} failed."
+        f"Solved {tally.solved:,} case{'s' * (tally.solved != 1)}{extra}; reused {tally.reused:,}; "
+        f"{len(tally.failures):,} failed."
     )
     if part is not None:
         say(f"When all {part[1]} shards are done: emsim merge {folder}")
@@ -141,7 +142,8 @@ def init(name: str, specification: bool) -> None:
         )
     write_file(target, known[name].read_bytes())
     say(
-        f"Wrote {target}. Edit it, then: emsim {'optimize' if known[name] == specifications.get(name) else 'run'} {target}"
+        f"Wrote {target}. Edit it, then: emsim "
+        f"{'optimize' if known[name] == specifications.get(name) else 'run'} {target}"
     )
 
 
@@ -170,7 +172,8 @@ def check(name: str, solver: str | None) -> None:
     show_table(["Array", "Elements", "Ports", "Segments", "Cases", "Core time", "Memory"], rows)
     weights, cores = [weight(job) for job in together(study.cases)], resources.cores()
     show(
-        f"About {duration(max(*weights, sum(weights) / cores))} on {cores} cores, and the report after that. Memory is for each worker."
+        f"About {duration(max(*weights, sum(weights) / cores))} on {cores} cores, and the report after "
+        "that. Memory is for each worker."
     )
     require_fit(study.cases)
     require_solvers(study.cases)

@@ -1,4 +1,4 @@
-"""A design measured afresh, beside its rivals: on a denser grid than the search used, and by whole-array PyNEC."""
+"""A design measured afresh beside its rivals: on a denser grid than the search's, and by PyNEC."""
 
 from dataclasses import dataclass
 
@@ -189,7 +189,8 @@ def require_matchable(spec: Spec) -> None:
         if own - 1.5 * np.abs(solution.s - alone).sum(axis=1).max() > 10 ** (spec.active_s11_db / 20):
             message = (
                 f"it conflicts with the element, which alone reflects {float(reflection_db(own)):.1f} dB at "
-                f"{format_frequency(solution.frequency)}; no spacing can mend that, so relax it or match the element"
+                f"{format_frequency(solution.frequency)}; no spacing can mend that, so relax it or "
+                "match the element"
             )
             raise spec.source.error(("positions", "active_s11_db"), message)
 
@@ -201,5 +202,6 @@ def conflict(outcome: Outcome) -> InputError:
     held = [r.statement[0].lower() + r.statement[1:] for r in outcome.requirements if r.met]
     against = f" while keeping the other limits ({'; '.join(held)})" * bool(held)
     return InputError(
-        f"{outcome.spec.source.path}: the limits conflict, or the search was too short: {broken}{against}; relax one of them"
+        f"{outcome.spec.source.path}: the limits conflict, or the search was too short: {broken}{against}; "
+        "relax one of them"
     )

@@ -41,7 +41,10 @@ class Mask:
             for word, level in (("at most", self.upper_db), ("at least", self.lower_db))
             if level is not None
         ]
-        return f"{' and '.join(bounds)}{', as cosecant squared,' * self.cosecant_squared} from {self.from_deg:g} to {self.to_deg:g} deg"
+        return (
+            f"{' and '.join(bounds)}{', as cosecant squared,' * self.cosecant_squared} from "
+            f"{self.from_deg:g} to {self.to_deg:g} deg"
+        )
 
     def bounds(self, angles: Floats) -> tuple[Floats, Floats]:
         """Lower and upper levels at each angle; infinite where the mask says nothing."""

@@ -18,7 +18,10 @@ STUDY = "study.toml"
 
 def _signature(spec: Spec) -> str:
     is_shipped = spec.source.path == shipped(SPECIFICATIONS).get(spec.name)
-    return f"# Designed by: emsim optimize {shlex.quote(one_line(spec.name if is_shipped else spec.source.path.name))} "
+    return (
+        "# Designed by: emsim optimize "
+        f"{shlex.quote(one_line(spec.name if is_shipped else spec.source.path.name))} "
+    )
 
 
 def claim_folder(spec: Spec, folder: Path, overwrite: bool) -> None:
@@ -35,7 +38,8 @@ def claim_folder(spec: Spec, folder: Path, overwrite: bool) -> None:
     ]
     if not overwrite and ((taken and not ours) or (folder / RESULTS).exists()):
         raise InputError(
-            f"{folder}: it holds other work ({[*taken, RESULTS][0]}); choose another folder with -o, or pass --overwrite"
+            f"{folder}: it holds other work ({[*taken, RESULTS][0]}); choose another folder with -o, or "
+            "pass --overwrite"
         )
     write_file(folder / ".writable", "")
     (folder / ".writable").unlink()
@@ -59,7 +63,10 @@ def write_design(spec: Spec, candidate: Candidate, folder: Path, remark: str) ->
         weights = np.round(candidate.weights, 9) + 0.0
         pairs = np.column_stack([weights.real, weights.imag]).tolist()
         write_file(folder / "weights.csv", csv_text(["real", "imag"], pairs))
-        text += f"\n[arrays.design.excitation]\nsteer_deg = {spec.goal.beam_deg}   # by true delay, after these weights\n"
+        text += (
+            f"\n[arrays.design.excitation]\nsteer_deg = {spec.goal.beam_deg}   # by true delay, after "
+            "these weights\n"
+        )
         text += _rows("weights", pairs)
     header = f"{_signature(spec)}--seed {spec.seed} --iterations {spec.iterations}\n# {remark}\n\n"
     write_file(folder / STUDY, header + text)

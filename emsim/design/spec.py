@@ -107,7 +107,7 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """`array` is the equally spaced start if `line` is given, and otherwise the array whose weights are designed."""
+    """With a `line`, `array` is its equally spaced form; without, the array whose weights are designed."""
 
     name: str
     source: Source
@@ -178,11 +178,13 @@ def _line(table: _Positions, lone: Array) -> tuple[Line, Array]:
         reason = "smallest_gap" if table.smallest_gap else "the element's size"
         raise InputError(
             f"count, length and {reason} conflict: {count - 1} gaps of {format_length(gap)} need "
-            f"{format_length((count - 1) * gap)}, but the aperture's length is {format_length(length)}; change one of them"
+            f"{format_length((count - 1) * gap)}, but the aperture's length is {format_length(length)}; "
+            "change one of them"
         )
     if check_spacing(lone.like(np.outer([0, gap], axis))):
         raise InputError(
-            f"smallest_gap conflicts with the element's size of {format_length(size)}: neighbours would collide or "
+            f"smallest_gap conflicts with the element's size of {format_length(size)}: neighbours "
+            "would collide or "
             f"nearly touch; use {format_length(clear * 1.005)} or more"
         )
     return Line(count, length, gap, table.symmetric), lone.like(
@@ -201,8 +203,10 @@ def _main_beam(table: _Positions, band: tuple[float, ...]) -> float:
     if width < 0.5:
         least = 2 * np.degrees(np.arcsin(min(1, 0.5 / sizes[0])))
         raise InputError(
-            f"the main beam's width conflicts with the length: no equally driven array of {format_length(table.length)} "
-            f"has its first nulls closer than main_beam = 0.5, or {least:.3g} degrees apart; widen it or lengthen the array"
+            "the main beam's width conflicts with the length: no equally driven array of "
+            f"{format_length(table.length)} "
+            f"has its first nulls closer than main_beam = 0.5, or {least:.3g} degrees apart; widen it or "
+            "lengthen the array"
         )
     if width >= sizes[1]:
         raise InputError("the main beam fills all of visible space, leaving no sidelobe to lower; narrow it")
@@ -216,7 +220,8 @@ def _masks(source: Source, table: _Weights, beam: float) -> tuple[Mask, ...]:
             masks.append(Mask(**source.parse(_Mask, data, ("weights", "masks", index)).given()))
             if masks[-1].bounds(np.array([beam]))[1][0] < 0:
                 raise InputError(
-                    f"this mask conflicts with the beam at {beam:g} deg, where the level is 0 dB; end it short of there"
+                    f"this mask conflicts with the beam at {beam:g} deg, where the level is 0 dB; end it "
+                    "short of there"
                 )
     if not masks:
         raise InputError("masks is empty; give at least one")
@@ -225,7 +230,8 @@ def _masks(source: Source, table: _Weights, beam: float) -> tuple[Mask, ...]:
     if (clash := lower.max(axis=0) > upper.min(axis=0)).any():
         at = clash.argmax()
         raise InputError(
-            f"the masks conflict at {angles[at]:g} deg: {masks[lower[:, at].argmax()]}, but {masks[upper[:, at].argmin()]}"
+            f"the masks conflict at {angles[at]:g} deg: {masks[lower[:, at].argmax()]}, but "
+            f"{masks[upper[:, at].argmin()]}"
         )
     return tuple(masks)
 
@@ -261,7 +267,8 @@ def load_spec(name: str | Path) -> Spec:
             array = Array(element, parts.layout(table.layout, ("weights", "layout")), **options)  # type: ignore[arg-type]
             if array.frame.shape != "linear" or len(array) > MOST_ELEMENTS or abs(beam) > 80:
                 raise InputError(
-                    f"weights are designed for a line of up to {MOST_ELEMENTS} elements, with a beam within 80 degrees"
+                    f"weights are designed for a line of up to {MOST_ELEMENTS} elements, with a beam "
+                    "within 80 degrees"
                 )
             if (table.amplitude_range_db or 0) < 0:
                 raise InputError(
@@ -273,6 +280,8 @@ def load_spec(name: str | Path) -> Spec:
     errors = Errors(**source.parse(_Errors, top.errors or {}, ("errors",)).given())
     with source.at("errors"):
         validate.whole("trials", errors.trials, 1, 10_000)
+    with source.at():
+        array.electrical_size(C0 / band[-1])
     notes = (*parts.warnings, *(finding.message for finding in check(array, band)))
     spec = Spec(
         source.path.stem,

@@ -59,7 +59,7 @@ class Bounds:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The weights here are before steering. Groups are the masks in turn, then the peak, the range, the match."""
+    """Weights count before steering. The groups: each mask, then the peak, the range and the match."""
 
     beams: Complexes  # (frequencies and scans, elements): the field towards the beam; 1 for uniform weights
     upper: Bounds
@@ -125,7 +125,7 @@ def _unit(values: Complexes) -> Complexes:
 
 
 def _solve(problem: Problem, weights: Complexes, upper: Bounds) -> tuple[Complexes, Floats]:
-    """One cone program, with phases held at those of `weights`. Unknowns: Re w, Im w, the top amplitude, slacks."""
+    """One cone program at the phases of `weights`. Unknowns: Re w, Im w, the top amplitude, slacks."""
     count, lower = len(weights), problem.lower
     extra = np.eye(1 + problem.groups)
 
@@ -178,7 +178,7 @@ def _solve(problem: Problem, weights: Complexes, upper: Bounds) -> tuple[Complex
 def design_weights(
     problem: Problem, along: Floats, index: int, seed: tuple[int, ...]
 ) -> tuple[float, Complexes]:
-    """From start `index`: the input power for a unit beam plus the penalty for broken bounds, and the weights."""
+    """From start `index`: the power for a unit beam plus the penalty for broken bounds, and the weights."""
     rng, x = np.random.default_rng(seed), along / np.abs(along).max()
     weights = np.ones(len(x), dtype=complex)
     if index:  # a slope or a bent phase fills the nulls, each with other phases

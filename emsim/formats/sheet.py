@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,11 +41,18 @@ def _rows(text: str, separator: str) -> list[Row]:
     return [(line, [cell.strip() for cell in row]) for line, row in numbered if any(map(str.strip, row))]
 
 
+def _comment(cells: list[str]) -> bool:
+    """A row that starts with #, unless that is a spreadsheet's error or overflow in a row of data."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0#]+[!?]?", cells[0])
+
+
 def _parts(cell: str) -> tuple[str, ...] | None:
     """Sign, digits, exponent and unit."""
     text = cell.lower().replace("–", "-").lstrip("'")
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     elif text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     match = _NUMBER.fullmatch(text) if len(text) < 60 else None
@@ -166,7 +174,7 @@ def _header(rows: list[Row], recognise: Recognise) -> tuple[int, int]:
 
 def read_sheet(path: Path, recognise: Recognise, bare: Mapping[int, tuple[str, ...]], example: str) -> Sheet:
     """`bare` gives the columns of a file with no header, by their count. `example` is a good header."""
-    text = read_text(path)
+    text = unicodedata.normalize("NFKC", read_text(path).replace("º", "°"))  # full-width digits and brackets
     separators = "\t;|, "
     if declared := re.match(r'"?sep=([\t;|, ])"?[\t;,]*\n', text, re.IGNORECASE):
         separators, text = declared[1], "\n" + text[declared.end() :]
@@ -181,10 +189,15 @@ def read_sheet(path: Path, recognise: Recognise, bare: Mapping[int, tuple[str, .
     except csv.Error:
         raise InputError(f"{path}: a quotation mark is never closed, or a cell is far too long") from None
     line, headings = rows[place]
-    body = [row for row in rows[place + 1 :] if not row[1][0].startswith("#")]
+    body = [row for row in rows[place + 1 :] if not _comment(row[1])]
     if body and not any(_parts(cell) for cell in body[0][1]):  # perhaps a row of units
         below = body[0][1] + [""] * len(headings)
-        joined = [f"{a} ({b.strip('()[]')})" if b else a for a, b in zip(headings, below, strict=False)]
+        joined = [
+            f"{heading} ({unit})"
+            if unit not in ("", "-") and not heading.rstrip(")]").endswith(("(" + unit, "[" + unit))
+            else heading
+            for heading, unit in zip(headings, (cell.strip("()[]") for cell in below), strict=False)
+        ]
         if all(len(cell) < 12 for cell in below) and _header([(0, joined)], recognise)[0] >= count:
             headings, body = joined, body[1:]
     columns: dict[str, tuple[int, str]] = {}
@@ -202,7 +215,7 @@ def _bare_sheet(
 ) -> Sheet:
     fitting = []
     for separator, rows in trials.items():
-        first = next((cells for _, cells in rows if not cells[0].startswith("#")), [])
+        first = next((cells for _, cells in rows if not _comment(cells)), [])
         if len(first) in bare and all(_parts(cell) and " " not in cell for cell in first):
             fitting.append((separator, len(first)))
     if not fitting or (fitting[0][1] == 1 and any(len(cells) > 1 for _, cells in trials.get(",", []))):
@@ -210,7 +223,7 @@ def _bare_sheet(
             f"{path}: found no header that names its columns; put one above them, such as {example}"
         )
     separator, count = fitting[0]
-    rows = [row for row in _rows(text, separator) if not row[1][0].startswith("#")]
+    rows = [row for row in _rows(text, separator) if not _comment(row[1])]
     columns = {name: (index, "") for index, name in enumerate(bare[count])}
     return _checked(Sheet(path, "", 1, list(bare[count]), columns, rows, separator))
 

@@ -16,7 +16,7 @@ _SPELT = {
 }
 LENGTHS = {"": 1.0, "inch": 0.0254, "inches": 0.0254, "feet": 0.3048} | _SPELT
 LENGTHS |= {unit: float(factor) for unit, factor in LENGTH_UNITS.items()}
-_ANGLES = dict.fromkeys(("", "deg", "degree", "degrees", "°", "º"), np.pi / 180)
+_ANGLES = dict.fromkeys(("", "deg", "degree", "degrees", "°"), np.pi / 180)
 _ANGLES |= dict.fromkeys(("rad", "radian", "radians"), 1.0)
 _PLAIN = dict.fromkeys(("", "lin", "linear", "v", "a", "-", "1"), 1.0) | {"%": 0.01}
 _WAVES = ("λ", "lambda", "wl", "wavelength", "wavelengths")
@@ -37,7 +37,7 @@ def _recogniser(names: dict[str, str]) -> Recognise:
         if parts := _HEADING.fullmatch(text):
             for name, pattern in patterns.items():
                 if match := pattern.fullmatch(parts[1]):
-                    return name, parts[2] or parts[3] or match[1] or ""
+                    return name, (parts[2] or parts[3] or match[1] or "").replace(" ", "")
         return None
 
     return recognise
@@ -85,7 +85,8 @@ def read_positions(path: str | Path) -> Floats:
         if stated and not unit and bare and values[axis].any():
             raise sheet.fail(
                 sheet.header_line,
-                f"{axis} has no unit, though the file mentions {min(stated)}; write it in the heading, like {axis} (mm)",
+                f"{axis} has no unit, though the file mentions {min(stated)}; write it in the heading, "
+                f"like {axis} (mm)",
             )
     # Rounding undoes the last-digit error of the unit factor, so 128 mm is the same float as 0.128.
     columns = [values.get(axis, np.zeros(len(sheet.rows))) for axis in "xyz"]

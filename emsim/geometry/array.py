@@ -18,6 +18,9 @@ from emsim.geometry.segments import Segments
 
 Antenna = Element | Patch
 
+MOST_LINEAR_SPAN = 10_000  # wavelengths
+MOST_PLANAR_SPAN = 300
+
 
 def rotation_matrices(angles: Floats) -> Floats:
     """(..., 3, 3) for turns in degrees about x, then y, then z. Right angles come out exact."""
@@ -200,18 +203,39 @@ class Array:
         return (local.max(axis=0) + local.min(axis=0)) / 2 @ axes
 
     @cached_property
-    def spheres(self) -> tuple[Floats, Floats]:
-        """Centre (n, 3) and radius (n,) of a sphere round each element."""
-        centres = np.array([kind.segments.box[0] for kind in self.kinds])[self.kind_of]
-        radii = np.array([kind.segments.reach for kind in self.kinds])[self.kind_of]
-        return self.positions + np.einsum("nij,nj->ni", self.orientations, centres), radii
+    def boxes(self) -> tuple[Floats, Floats]:
+        """A box round each element: its centre (n, 3), and its half edges as the columns of (n, 3, 3)."""
+        centres, halves = np.array([kind.segments.box for kind in self.kinds])[self.kind_of].transpose(
+            1, 0, 2
+        )
+        return self.positions + np.einsum(
+            "nij,nj->ni", self.orientations, centres
+        ), self.orientations * halves[:, None]
 
     def span(self, axis: Floats) -> float:
         """An upper bound on the size along `axis` of the array with its image in the ground."""
-        centres, radii = self.spheres
-        places = [centres] if self.ground is None else [centres, self.ground.image(centres)]
-        distance = np.array(places) @ axis
-        return float((distance + radii).max() - (distance - radii).min())
+        centres, edges = self.boxes
+        middle, half = centres @ axis, np.abs(axis @ edges).sum(axis=1)
+        if self.ground is not None:
+            middle = np.r_[middle, self.ground.image(centres) @ axis]
+            half = np.r_[half, np.abs(axis @ self.ground.mirror @ edges).sum(axis=1)]
+        return float((middle + half).max() - (middle - half).min())
+
+    def electrical_size(self, wavelength: float) -> Floats:
+        """Spans in wavelengths along boresight, across and up; refused if too large to sample a pattern."""
+        frame = self.frame
+        spans = np.array([self.span(axis) for axis in (frame.boresight, frame.across, frame.up)]) / wavelength
+        second, largest = np.sort(spans)[1:]
+        if (
+            largest > (MOST_PLANAR_SPAN if frame.two_dimensional else MOST_LINEAR_SPAN)
+            or largest * second > MOST_PLANAR_SPAN**2
+        ):
+            raise InputError(
+                f"the model spans {largest:,.0f} by {second:,.0f} wavelengths, too much to sample its "
+                "pattern; check "
+                "the units (bare numbers are metres), and bring any remote dummy wire closer"
+            )
+        return spans
 
     def placed(self, index: int) -> Segments:
         """One element's segments in the array's coordinates."""

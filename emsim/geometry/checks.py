@@ -108,10 +108,9 @@ def check_wiring(element: Element) -> tuple[Finding, ...]:
 
 def _neighbours(array: Array, margin: float) -> Iterable[tuple[int, int]]:
     """Pairs of elements whose bounding boxes come within `margin`."""
-    centres, radii = array.spheres
-    pairs = KDTree(centres).query_pairs(2 * radii.max() + margin, output_type="ndarray")
-    half = np.array([kind.segments.box[1] for kind in array.kinds])[array.kind_of]
-    half = np.einsum("nij,nj->ni", np.abs(array.orientations), half)
+    centres, edges = array.boxes
+    half = np.abs(edges).sum(axis=2)
+    pairs = KDTree(centres).query_pairs(2 * half.max() + margin, p=np.inf, output_type="ndarray")
     i, j = pairs.T
     close = (np.abs(centres[i] - centres[j]) - half[i] - half[j] < margin).all(axis=1)
     return sorted(map(tuple, pairs[close].tolist()))

@@ -91,7 +91,7 @@ class Patch:
         ]
 
     def estimated_resonance(self) -> float:
-        """Hertz, of the mode along `polarization`, by the transmission-line model with Hammerstad's end correction."""
+        """Hertz, along `polarization`: the transmission-line model with Hammerstad's end correction."""
         along, across = (self.length, self.width) if self.polarization[2] else (self.width, self.length)
         ratio = across / self.height
         effective = (self.permittivity + 1) / 2 + (self.permittivity - 1) / 2 / math.sqrt(1 + 12 / ratio)

@@ -120,7 +120,8 @@ def _scan_figure(view: View, name: str) -> Figure:
     index = int(np.round(scans[worst].worst_s11_db, 6).argmax())
     level = scans[worst].worst_s11_db[index]
     label = (
-        f"worst: port {scans[worst].worst_port[index] + 1} at {SCAN_ANGLES[index]:g}°, {megahertz(worst)} MHz, "
+        f"worst: port {scans[worst].worst_port[index] + 1} at {SCAN_ANGLES[index]:g}°, "
+        f"{megahertz(worst)} MHz, "
         f"VSWR {float(vswr(10 ** (level / 20))):.1f}"
     )
     axes[0].plot(SCAN_ANGLES[index], level, "o", color="black", fillstyle="none", markersize=9)
@@ -133,7 +134,10 @@ def coupling(view: View) -> Section:
     items: list[Item] = []
     if not (names := [name for name in view.focus if view.array(name).port_count > 1]):
         return Section("Coupling")
-    caption = "Active reflection with every port driven: the worst over the band, then port by port with the worst circled."
+    caption = (
+        "Active reflection with every port driven: the worst over the band, then port by port with the "
+        "worst circled."
+    )
     items.append(Plot("active s11", caption, _active_figure, view, names))
     for name in names:
         items.append(

@@ -110,7 +110,10 @@ def write_deck_report(result: DeckResult, target: Path) -> Path:
     for index, run in enumerate(deck.runs[:12], 1):
         solved, start = result.runs[start : start + len(run.frequencies)], start + len(run.frequencies)
         rows = deck_rows(result, spread(solved, 100))
-        caption = f"VSWR is against {deck.reference_impedance:g} ohm. Gain counts accepted power, and is that of the peak."
+        caption = (
+            f"VSWR is against {deck.reference_impedance:g} ohm. Gain counts accepted power, and is that "
+            "of the peak."
+        )
         items: list[Item] = [Table(caption, HEADER, rows, 0, folded=len(rows) > 25)]
         if len(solved) > 1:
             ratios = [[result.vswr(z) for z in case.impedances] for case in solved]

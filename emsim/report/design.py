@@ -147,8 +147,10 @@ def _errors(outcome: Outcome) -> Section:
         for name, sweep in outcome.sweeps.items()
     ]
     text = (
-        f"{errors.trials} trials with seed {errors.seed}, at {', '.join(map(megahertz, tried))} MHz. Each element has independent "
-        f"normal errors: {format_length(errors.position)} in position along the line, {errors.amplitude_db:g} dB in amplitude and "
+        f"{errors.trials} trials with seed {errors.seed}, at {', '.join(map(megahertz, tried))} MHz. Each "
+        "element has independent "
+        f"normal errors: {format_length(errors.position)} in position along the line, "
+        f"{errors.amplitude_db:g} dB in amplitude and "
         f"{errors.phase_deg:g} degrees in phase. It keeps its active pattern as it moves."
     )
     table = Table(
@@ -164,8 +166,10 @@ def write_design_report(outcome: Outcome, folder: Path, jobs: int | None, observ
     claims = [Claim(r.statement, r.limit, r.found, "", r.met) for r in outcome.requirements]
     ending = "; the time budget ended it early" * outcome.cut_short
     result: list[Item] = [
-        f"Searched at {len(spec.frequencies)} frequencies with seed {spec.seed} and {spec.iterations} iterations{ending}. Every figure "
-        f"here is from a fresh check of the coupled array at {len(spec.check_frequencies)}, and by whole-array PyNEC at {len(outcome.by_nec)}.",
+        f"Seed {spec.seed}, {spec.iterations} iterations{ending}. Every figure here is from a fresh check "
+        "of the coupled "
+        f"array, on a finer grid than the search's. Frequencies: {len(spec.frequencies)} searched, "
+        f"{len(spec.check_frequencies)} checked, {len(outcome.by_nec)} checked again by whole-array PyNEC.",
         *([Notes(spec.notes)] if spec.notes else []),
         Verdict(claims, "Limit"),
         comparison(outcome),

@@ -3,19 +3,23 @@
 import numpy as np
 
 from emsim.analysis.scan import reflection_db
+from emsim.constants import Floats
 from emsim.report.maps import map_figure
-from emsim.report.page import Item, Plot, Section, megahertz
+from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import GREY, Figure, against_frequency, legend, panels, polar_axes, short
 from emsim.report.view import View
 from emsim.sequences import spread
+
+
+def _worst_s11(view: View, name: str) -> Floats:
+    return reflection_db(np.diagonal(view.results.s(name), axis1=1, axis2=2)).max(axis=1)
 
 
 def _match_figure(view: View, names: list[str]) -> Figure:
     figure, (match, gain) = panels(2)
     for name in names:
         frequencies = view.results.frequencies(name)
-        worst = np.abs(np.diagonal(view.results.s(name), axis1=1, axis2=2)).max(axis=1)
-        against_frequency(match, frequencies, reflection_db(worst), label=short(name))
+        against_frequency(match, frequencies, _worst_s11(view, name), label=short(name))
         against_frequency(gain, frequencies, view.series(name, "gain_dbi"))
     match.axhline(-10, color=GREY, linestyle="--", label="-10 dB")
     match.set(ylabel="|S11| (dB)", ylim=(None, 0))
@@ -57,6 +61,17 @@ def elements(view: View) -> Section:
     impedance = view.array(names[0]).reference_impedance
     caption = f"Reflection against {impedance:g} ohm (of the worst port, if there are several), and gain."
     items: list[Item] = [Plot("element s11 and gain", caption, _match_figure, view, names)]
+    if all(len(view.results.frequencies(name)) == 1 for name in names):
+        rows = [
+            [
+                name,
+                megahertz(view.shown(name)[0]),
+                number(_worst_s11(view, name)[0]),
+                number(view.series(name, "gain_dbi")[0], 2),
+            ]
+            for name in names
+        ]
+        items = [Table(caption, ["Element", "MHz", "S11 (dB)", "Gain (dBi)"], rows)]
     used = {kind for name in view.arrays for kind in view.array(name).kinds}
     for name in spread([name for name in names if view.array(name).kinds[0] in used] or names, 3):
         if view.has_wires(name):

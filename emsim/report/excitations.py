@@ -27,6 +27,7 @@ def draw_weights(amplitude: Axes, phase: Axes, weights: Complexes, label: str) -
     phase.plot(
         index, driven * np.round(np.degrees(np.angle(relative)), 6), marker=marker or ".", linewidth=0.6
     )
+    phase.update_datalim([(1, -5), (1, 5)])
     for panel, title in ((amplitude, "Amplitude (dB)"), (phase, "Phase (deg)")):
         panel.set(xlabel="Port", ylabel=title)
         whole_ticks(panel.xaxis)
@@ -186,7 +187,10 @@ def excitations(view: View) -> Section:
         ]
         fills += [_fill_row(view, name, middle, key, designs[key]) for key in filled]
         for key in spread(filled, 2):
-            caption = f"Null fill of {name}, {key}: the array polynomial's roots, and the effect of moving them more or less."
+            caption = (
+                f"Null fill of {name}, {key}: the array polynomial's roots, and the effect of moving them "
+                "more or less."
+            )
             items.append(
                 Plot(f"null fill {name} {key}", caption, _fill_figure, view, name, middle, designs[key])
             )
@@ -201,6 +205,9 @@ def excitations(view: View) -> Section:
             "Edge taper (dB)",
             "Estimate",
         ]
-        caption = "Null fill in the array factor: exact values beside the closed-form estimates of Kijima and Yamada."
+        caption = (
+            "Null fill in the array factor: exact values beside the closed-form estimates of "
+            "Kijima and Yamada."
+        )
         items.append(Table(caption, header, fills, 2))
     return Section("Excitations", items)

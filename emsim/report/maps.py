@@ -5,13 +5,22 @@ import numpy as np
 from emsim.constants import Floats
 from emsim.report.models import draw_wires
 from emsim.report.page import megahertz
-from emsim.report.style import Figure, heat_map, panels, short
+from emsim.report.style import Axes, Figure, heat_map, panels, short
 from emsim.report.view import View
 from emsim.solvers.solution import decibels
 
 
 def _axis(low: float, high: float, step: float, most: int) -> Floats:
     return np.linspace(low, high, int(np.clip((high - low) / step, 40, most)))
+
+
+def _panels(count: int, shape: float) -> tuple[Figure, list[Axes]]:
+    """Panels of height `shape` times their width, in a figure that just holds them."""
+    columns = min(count, 1 if shape < 0.35 else 2 if shape < 0.7 else 4)
+    width = min((8.2 - 0.15 * columns) / columns, 3.0 / shape)
+    figure, axes = panels(count, columns, width * shape + 0.4, sharex=True, sharey=True)
+    figure.set_figwidth(columns * (width + 0.15) + 1.6)
+    return figure, axes
 
 
 def map_figure(view: View, name: str) -> Figure:
@@ -24,7 +33,7 @@ def map_figure(view: View, name: str) -> Figure:
     size = max(right - left, front - back)
     if single:
         margin = 0.6 * size
-        back, front, most = back - margin, front + 1.5 * margin, (110, 110)
+        back, front, most = back - margin, front + 2 * margin, (110, 110)
     else:
         margin = max(0.06 * size, 0.5 * plan.distance)
         back, front, most = (
@@ -32,14 +41,8 @@ def map_figure(view: View, name: str) -> Figure:
             front + max(2.4 * plan.distance, 0.11 * size),
             (640, 110),
         )
-    wide = not single and size > 2 * (front - back)
-    columns = 4 if single else 1 if wide else 2
-    height = (
-        (1.9 if len(frequencies) > 3 else 3.0)
-        if single
-        else float(np.clip(8.2 / columns * (front - back) / (size + 2 * margin), 0.9, 3.0)) + 0.35
-    )
-    figure, axes = panels(len(frequencies), columns, height, sharex=True, sharey=True)
+    shape = (front - back) / (right - left + 2 * margin)
+    figure, axes = _panels(len(frequencies), 1 / shape if single else shape)
     for panel, frequency in zip(axes, frequencies, strict=True):
         solution = view.results.solution(name, frequency)
         step = 0 if single else min(solution.wavelength / 7, size / 300)

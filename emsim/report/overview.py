@@ -31,6 +31,15 @@ def cautions(view: View) -> list[str]:
         found += [f"{name}: {finding.message}" for finding in view.plan(name).findings]
         notes = (note for f in spread(frequencies, 50) for note in results.record(name, f).notes)
         found += [f"{name}: {note}" for note in notes]
+        elsewhere = view.series(name, "gain_anywhere_dbi", view.shown(name)) - view.series(
+            name, "gain_dbi", view.shown(name)
+        )
+        if elsewhere.min() > 1:
+            found.append(
+                f"{name} radiates at least {elsewhere.min():.1f} dB more in some other direction than in "
+                "the beam reported "
+                "here; if that is its main beam, set boresight or rotations"
+            )
     return list(dict.fromkeys(found + balance_cautions(view)))
 
 
@@ -69,7 +78,8 @@ def overview(view: View, notes: list[str]) -> Section:
                 rows.append([name, *[excitation] * several, megahertz(frequency), *cells])
     header = ["Array", *["Excitation"] * several, "MHz", *(title for title, _ in COLUMNS.values())]
     caption = (
-        "Gain counts accepted power, and realised gain available power. The sidelobe is the highest lobe outside the "
+        "Gain counts accepted power, and realised gain available power. The sidelobe is the highest lobe "
+        "outside the "
         "main beam, grating lobes included. summary.csv has every case."
     )
     return Section(

@@ -57,7 +57,7 @@ def _planar_figure(view: View, name: str, frequency: float, excitation: str) -> 
     solution = view.results.solution(name, frequency)
     evaluation = view.results.evaluation(name, frequency, excitation)
     metrics, frame = evaluation.metrics, solution.array.frame
-    size = max(solution.array.span(axis) for axis in (frame.across, frame.up)) / solution.wavelength
+    size = solution.array.electrical_size(solution.wavelength).max()
     pattern = uv_map(solution, evaluation.waves, int(np.clip(8 * size, 160, 400)) | 1)
     top = metrics["gain_dbi"]
     figure, axes = panels(4, 2, 3.6)

@@ -49,8 +49,10 @@ def _soundness(view: View) -> Table:
         "Estimated error of S",
     ]
     caption = (
-        "Power balance is radiated over accepted power: 1 for a sound lossless model, and the efficiency of a lossy one. "
-        "The solvers do not impose reciprocity, so it is a check too. The estimate is what the fast solver's reduction may add."
+        "Power balance is radiated over accepted power: 1 for a sound lossless model, and the efficiency "
+        "of a lossy one. "
+        "The solvers do not impose reciprocity, so it is a check too. The estimate is what the fast "
+        "solver's reduction may add."
     )
     return Table(caption, header, rows, 2)
 
@@ -90,7 +92,8 @@ def _meshes(view: View) -> list[Item]:
         "Power balance",
     ]
     caption = (
-        "Mesh convergence: the element on other meshes. A feed's gap shrinks with its segment, so the impedance of a "
+        "Mesh convergence: the element on other meshes. A feed's gap shrinks with its segment, so the "
+        "impedance of a "
         "thick wire keeps drifting; the change shows how far S11 is to be believed."
     )
     return [Table(caption, header, rows)] if rows else []

@@ -46,7 +46,8 @@ def choose_solver(array: Array, solver: str | None, tolerance: float) -> str:
         validate.one_of("solver", solver, SOLVERS)
         if solver not in suitable:
             raise InputError(
-                f"{solver} cannot solve {'patches' if array.patches else 'wires'}; use {' or '.join(suitable)}"
+                f"{solver} cannot solve {'patches' if array.patches else 'wires'}; use "
+                f"{' or '.join(suitable)}"
             )
     if not 1e-7 <= validate.finite("tolerance", tolerance) <= 1e-2:
         raise InputError(f"tolerance must lie between 1e-7 and 1e-2, not {tolerance:g}")
@@ -62,7 +63,8 @@ def _vetted(solution: Solution) -> Solution:
     if np.abs(solution.s - solution.s.T).max() <= RECIPROCAL_WITHIN:
         return solution
     note = (
-        f"S departs from reciprocity by more than {RECIPROCAL_WITHIN}, so the model is unsound; refine the mesh where "
+        f"S departs from reciprocity by more than {RECIPROCAL_WITHIN}, so the model is unsound; refine "
+        "the mesh where "
         "conductors pass close to each other or meet near a feed"
     )
     return replace(solution, notes=(*solution.notes, note))

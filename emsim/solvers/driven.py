@@ -76,24 +76,30 @@ def setup_warnings(setup: Setup, frequencies: Sequence[float]) -> Iterator[str]:
     touching = Ground().contacts(segments).any()
     height = max(0.0, segments.ends[:, 2].min()) * min(frequencies) / C0
     if touching and not ground.connected:
-        yield "a wire ends on the ground, but GE is not 1, so no current passes into it; use GE 1 to connect it"
+        yield (
+            "a wire ends on the ground, but GE is not 1, so no current passes into it; use GE 1 to connect it"
+        )
     if touching and ground.connected and ground.model != 1:
         yield "a wire ends on real ground, a contact that NEC-2 models poorly; use GN 1, or raised radials"
     if ground.model == 2 and height < SOMMERFELD_HEIGHT:
         yield (
-            f"wires come within {height:.2g} wavelength of a Sommerfeld ground (GN 2), and below {SOMMERFELD_HEIGHT} "
-            "wavelength PyNEC's results can be badly wrong; check them in another program, or raise the antenna"
+            f"wires come within {height:.2g} wavelength of a Sommerfeld ground (GN 2), and below "
+            f"{SOMMERFELD_HEIGHT} "
+            "wavelength PyNEC's results can be badly wrong; check them in another program, or "
+            "raise the antenna"
         )
     # Beyond a wavelength NEC-2 changes to Norton's approximation, which programs implement differently.
     reach = np.linalg.norm([*np.ptp(segments.ends[:, :2], axis=0), 2 * segments.ends[:, 2].min()])
     if ground.model == 2 and SOMMERFELD_HEIGHT <= height < 0.5 and reach * max(frequencies) / C0 > 0.95:
         yield (
-            f"the antenna spans a wavelength or more, {height:.2g} wavelength over a Sommerfeld ground (GN 2), where "
+            f"the antenna spans a wavelength or more, {height:.2g} wavelength over a Sommerfeld ground "
+            "(GN 2), where "
             "NEC-2 programs can disagree widely; compare with GN 0 to see how much the ground model matters"
         )
     if ground.model == 0 and height < REFLECTION_HEIGHT and not touching:
         yield (
-            f"wires come within {height:.2g} wavelength of a reflection-coefficient ground (GN 0), which is only "
+            f"wires come within {height:.2g} wavelength of a reflection-coefficient ground (GN 0), "
+            "which is only "
             f"approximate below {REFLECTION_HEIGHT} wavelength"
         )
 

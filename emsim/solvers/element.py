@@ -100,7 +100,9 @@ class ElementModel:
         return kernels.segment_table(self.segments.centres, self.segments.directions, self.segments.lengths)
 
 
-element_model = functools.lru_cache(maxsize=32)(ElementModel)
+# A model's matrices grow as the square of its segments, so few large ones are remembered.
+_small_model = functools.lru_cache(maxsize=32)(ElementModel)
+_large_model = functools.lru_cache(maxsize=1)(ElementModel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +142,8 @@ def families(array: Array, frequency: float) -> list[Family]:
         element = array.wire_kinds[int(kind)]
         if element.extended_kernel != array.extended_kernel:
             element = replace(element, extended_kernel=array.extended_kernel)
-        model = element_model(element, frequency, array.reference_impedance, tuple(stance) or None)
+        remembered = _small_model if element.segment_count <= 100 else _large_model
+        model = remembered(element, frequency, array.reference_impedance, tuple(stance) or None)
         result.append(Family(model, np.array(members)))
     return result
 

@@ -25,7 +25,7 @@ def _tables(places: Floats, turns: Floats, points: Floats, directions: Floats, *
 
 
 class Copies:
-    """`segments` at `places`, turned by `turns`, carrying `terms` (3, segments, copies), for `count` points."""
+    """`segments` at `places` and `turns` with `terms` (3, segments, copies), for `count` field points."""
 
     def __init__(
         self,

@@ -6,6 +6,7 @@ frequency, gets its cards in one order, and copies every result out at once.
 """
 
 import contextlib
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -54,6 +55,7 @@ class NecModel:
     ) -> None:
         self._name = element.name
         self._runs = self._patterns = 0
+        self._turn = threading.Lock()  # a Dask worker's threads share cached elements
         self._context = context = nec_context()
         with _engine(self._name):
             self._build(element)
@@ -80,7 +82,7 @@ class NecModel:
 
     def drive(self, segments: Sequence[int] | Indices, voltages: Sequence[complex] | Complexes) -> Complexes:
         """Currents at all segment centres with these voltages across these segments."""
-        with _engine(self._name):
+        with self._turn, _engine(self._name):
             for segment, volts in zip(segments, map(complex, voltages), strict=True):
                 if abs(volts) > 1e-19:
                     self._context.ex_card(
@@ -88,7 +90,7 @@ class NecModel:
                     )
             self._context.xq_card(0)
             result = self._context.get_structure_currents(self._runs)
-        self._runs += 1
+            self._runs += 1
         currents = np.array([np.nan] if result is None else result.get_current(), dtype=complex)
         if not np.isfinite(currents).all():
             raise SolverError(

@@ -174,13 +174,19 @@ class Solution:
 
     def radiated_power(self, excitation: Drive = None) -> float:
         """The far field integrated over all directions, in watts."""
-        directions, weights = sphere_quadrature(self.array, self.wavelength)
-        return float(weights @ (np.abs(self.field(directions, excitation)) ** 2).sum(axis=-1)) / (2 * ETA0)
+        return survey_sphere(self, excitation)[0]
 
     def power_balance(self, excitation: Drive = None) -> float:
         """Radiated over accepted power: 1 for a sound lossless model, else the radiation efficiency."""
         a = self.waves(excitation)
         return self.radiated_power(a) / self.accepted_power(a)
+
+
+def survey_sphere(solution: Solution, excitation: Drive) -> tuple[float, float]:
+    """The radiated power, and the greatest intensity met while integrating it, in watts per steradian."""
+    directions, weights = sphere_quadrature(solution.array, solution.wavelength)
+    intensity = (np.abs(solution.field(directions, excitation)) ** 2).sum(axis=-1) / (2 * ETA0)
+    return float(weights @ intensity), float(intensity.max())
 
 
 def _vectors(name: str, values: ArrayLike) -> Floats:
@@ -198,7 +204,7 @@ def sphere_quadrature(array: Array, wavelength: float) -> tuple[Floats, Floats]:
     """
     frame = array.frame
     axes = np.array([frame.boresight, frame.across, frame.up])
-    spans = np.array([array.span(axis) for axis in axes]) * 2 * np.pi / wavelength
+    spans = 2 * np.pi * array.electrical_size(wavelength)
     order = np.argsort(spans)
     rings, spokes = (
         int(size + 3 * size ** (1 / 3)) + 6

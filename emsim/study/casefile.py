@@ -35,7 +35,8 @@ class NewerFormat(StoreError):
 def check_version(file: h5py.File, name: object) -> None:
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise NewerFormat(
-            f"{name}: its format version {version} is newer than this emsim's {FORMAT_VERSION}; upgrade emsim, "
+            f"{name}: its format version {version} is newer than this emsim's {FORMAT_VERSION}; "
+            "upgrade emsim, "
             "or choose another folder"
         )
 

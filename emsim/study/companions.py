@@ -46,7 +46,11 @@ def _elements(study: Study, verify: bool) -> Named:
             seen[element] = origin
             owner, alone = name, plan
             if len(array) > 1:
-                owner = f"{element.name} of {name}, alone"
+                owner = f"{element.name} alone" + f" ({len(seen)})" * any(
+                    x.name == element.name for x in seen if x != element
+                )
+                if owner in study.plans:
+                    continue
                 alone = _companion(plan, "element", name, array=array.subset([index]))
                 yield owner, alone
             frequencies = alone.frequencies if alone.band else study.shown(alone)

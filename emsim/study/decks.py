@@ -68,7 +68,8 @@ def _balance_warnings(setup: Setup, solved: list[Driven]) -> list[str]:
     if worst.power_balance > 1 + BALANCE_WITHIN or (lossless and worst.power_balance < 1 - BALANCE_WITHIN):
         return [
             f"the model radiates {worst.power_balance:.2f} of the power that it accepts at "
-            f"{format_frequency(worst.frequency)}, so its gain and resistance are off by about as much; give the "
+            f"{format_frequency(worst.frequency)}, so its gain and resistance are off by about as "
+            "much; give the "
             "source a straight wire with neighbours of equal length and radius"
         ]
     return []

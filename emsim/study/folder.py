@@ -138,7 +138,7 @@ class RunFolder:
             ) from None
 
     def _refuse_other(self, earlier: Study, study: Study) -> None:
-        """An edit of the same file may replace its run. So may a study that keeps all of its arrays and cases."""
+        """An edit of the same file may replace its run, and so may a study that keeps all of its cases."""
         old, new = (
             {(case.name, solution_key(case.key)) for case in s.cases if case.plan.role == "array"}
             for s in (earlier, study)
@@ -146,7 +146,8 @@ class RunFolder:
         edited = earlier.name == study.name and (earlier.origin == study.origin or old & new)
         if not edited and not old <= new:
             raise InputError(
-                f"{self.path}: it holds a run of a different study, {earlier.name!r}; choose another folder with -o, "
+                f"{self.path}: it holds a run of a different study, {earlier.name!r}; choose another "
+                "folder with -o, "
                 "or pass --overwrite to replace that run"
             )
 
@@ -200,7 +201,7 @@ class RunFolder:
         return None
 
     def gather(self, study: Study, survey: Survey) -> list[str]:
-        """Write results.h5 from all that is finished, and clear the case files. Hold the lock. Returns notes."""
+        """Write results.h5 and clear the case files, under the caller's lock. Returns notes."""
         wanted = {case.key for case in study.cases}
         notes = []
         with contextlib.ExitStack() as stack:

@@ -9,9 +9,9 @@ from typing import Any
 from emsim import validate
 from emsim.analysis.excitation import Excitation
 from emsim.analysis.small_array import small_arrays
+from emsim.constants import C0
 from emsim.errors import EmsimWarning
 from emsim.geometry.array import Array
-from emsim.geometry.layout import Ground
 from emsim.study import schema, sweep
 from emsim.study.companions import with_companions
 from emsim.study.model import Plan, Study, digest
@@ -67,18 +67,9 @@ class _ArrayReader:
         layout = None
         if (table := sweep.applied(self.table.layout, "layout", values)) is not None:
             layout = self.parts.layout(table, (*self.place, "layout"))
-        return self._built(elements, layout, ground)
-
-    def _built(self, elements: list[Any], layout: Any, ground: Ground | None) -> Array:
         with self.source.at(*self.place):
-            array = Array(
-                elements,
-                layout,
-                ground=ground,
-                **self.settings("rotations", "boresight", "reference_impedance"),
-            )
-            array.frame  # noqa: B018  refuses a boresight along the array
-        return array
+            options = self.settings("rotations", "boresight", "reference_impedance")
+            return Array(elements, layout, ground=ground, **options)
 
     def _excitations(self) -> dict[str, tuple[Excitation, Place]]:
         if self.table.excitations is not None:
@@ -109,6 +100,8 @@ class _ArrayReader:
             name = sweep.label(self.name, values)
             self.source.context = f" (in {name})" if values else ""
             array = self._array(values)
+            with self.source.at(*self.place):
+                array.electrical_size(C0 / max(frequencies))
             for design, where in designs.values():
                 with self.source.at(*where):
                     for frequency in {min(frequencies), max(frequencies)}:

@@ -67,7 +67,7 @@ class Plan:
 
     @cached_property
     def fingerprints(self) -> tuple[str, str]:
-        """Hashes of all that determines the solutions, frequency aside, and of all that their analysis adds."""
+        """Hashes of what determines the solutions, frequency aside, and of what their analysis adds."""
         array = codec.encode_array(self.array)
         view = [
             array.pop("taper"),

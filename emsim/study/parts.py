@@ -79,7 +79,8 @@ class Parts:
         with self.source.at(*place):
             if table.kind not in ("perfect", "none"):
                 raise InputError(
-                    f"a ground of kind {table.kind!r} is not supported under an array; use 'perfect' or 'none'"
+                    f"a ground of kind {table.kind!r} is not supported under an array; use "
+                    "'perfect' or 'none'"
                 )
             if len(planes) > 1:
                 raise InputError("give only one of x, y and z: where the plane is")

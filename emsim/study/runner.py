@@ -49,7 +49,7 @@ class Tally:
 
 
 class _Meter:
-    """Advances the observer as jobs finish, and meanwhile by the progress that long solves leave in `scratch`."""
+    """Advances the observer as jobs finish, and by the progress that long solves leave in `scratch`."""
 
     def __init__(self, observer: Observer, weights: dict[str, float], scratch: Path) -> None:
         self._observer, self._weights, self._scratch = observer, weights, scratch

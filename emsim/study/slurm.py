@@ -127,7 +127,8 @@ def submit(jobs: list[Job]) -> list[str]:
         if done.returncode or not done.stdout.strip():
             queued = f"; job {numbers[0]} is queued, so run emsim merge when it ends" if numbers else ""
             raise InputError(
-                f"Slurm refused {job.path}: {' '.join(done.stderr.replace('sbatch: error: ', '').split())}{queued}"
+                f"Slurm refused {job.path}: "
+                f"{' '.join(done.stderr.replace('sbatch: error: ', '').split())}{queued}"
             )
         numbers.append(done.stdout.split()[-1].split(";")[0])
     return numbers

@@ -71,7 +71,10 @@ class Source:
 
     def _syntax(self, error: Exception) -> str:
         if not (match := re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)):
-            return f"{self.path}: this is not valid TOML ({str(error)[:80]}); look for an unclosed bracket or quote"
+            return (
+                f"{self.path}: this is not valid TOML ({str(error)[:80]}); look for an unclosed "
+                "bracket or quote"
+            )
         line = self.text.split("\n")[int(match[2]) - 1].strip()
         hints = {
             "[“”‘’]": "use straight quotes",
@@ -128,7 +131,10 @@ class Source:
             message = str(error["ctx"]["error"])
         else:
             wanted = _WANTED.get(kind.split("_")[0])
-            message = f"{f'it must be {wanted}' if wanted else error['msg'].lower()}, not {str(error['input'])[:60]!r}"
+            message = (
+                f"{f'it must be {wanted}' if wanted else error['msg'].lower()}, not "
+                f"{str(error['input'])[:60]!r}"
+            )
         raise self.error(where, message)
 
     def choose(self, kinds: dict[str, type[M]], data: object, place: Place) -> M:

@@ -1,12 +1,16 @@
 """What a worker does for one solve. It needs no shared folder, so it can run anywhere."""
 
 import contextlib
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from emsim.analysis.evaluation import evaluate
+from emsim.constants import C0
 from emsim.errors import EmsimError
+from emsim.geometry.array import Array
+from emsim.geometry.builders import dipole
 from emsim.solvers.dispatch import solve_task
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Task
@@ -36,6 +40,12 @@ def _finish(case: Case, solution: Solution, solved: bool) -> Outcome:
         return _failed(error)
 
 
+@functools.cache
+def _load_kernels() -> None:
+    """So that the time stored with a worker's first case is that of solving it."""
+    solve_task(Task(Array(dipole(1, 0.001, 5), [[0, 0, 0], [0, 1, 0]]), (C0 / 2,), 1e-3), None)
+
+
 def work(cases: Sequence[Case], stored: Sequence[bytes | None], scratch: str) -> list[Outcome]:
     """Solve cases of one plan together, but for those whose currents are `stored`, and evaluate them.
 
@@ -62,6 +72,7 @@ def work(cases: Sequence[Case], stored: Sequence[bytes | None], scratch: str) ->
             scratch if Path(scratch).is_dir() else None,
         )
         try:
+            _load_kernels()
             fresh = dict(zip(lacking, solve_task(task, plan.solver), strict=True))
         except Exception as error:
             return [_failed(error)] * len(cases)

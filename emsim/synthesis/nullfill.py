@@ -100,6 +100,8 @@ def _dips(weights: ArrayLike) -> tuple[Floats, Floats]:
     start = int(level.argmax())
     psi, level = np.roll(psi, -start), np.r_[np.roll(level, -start), level[start]]
     dips = np.flatnonzero((level[1:-1] < level[:-2]) & (level[1:-1] <= level[2:])) + 1
+    if len(dips) == 1 and len(w) > 2:  # only the beam is left, and its own far side is no null
+        return psi[:0], psi[:0]
     peaks = np.maximum.reduceat(level, np.r_[0, dips])
     return psi[dips], np.minimum(peaks[:-1], peaks[1:]) - level[dips]
 

@@ -95,7 +95,10 @@ def fields(repeats: int, peers: bool) -> Iterator[Row]:
 
 
 def _floor(run: dict[str, Any], checks: dict[str, Any]) -> Row:
-    result = f"{checks['floor']:.3g} s, {checks['floor'] / run['seconds']:.0%} of ours; needs {checks['needed']:.0f} MB"
+    result = (
+        f"{checks['floor']:.3g} s, {checks['floor'] / run['seconds']:.0%} of ours; needs "
+        f"{checks['needed']:.0f} MB"
+    )
     return f"  LU and products alone, {checks['unknowns']:,} unknowns", result, ""
 
 
@@ -109,7 +112,10 @@ def large(repeats: int, peers: bool) -> Iterator[Row]:
             _target("30 s, 4 GB", met),
         )
         yield _floor(run, checks)
-        found = f"|S - S'| {checks['reciprocity']:.1e}, balance {checks['balance']:.3f}, change {checks['tighter']:.1e}"
+        found = (
+            f"|S - S'| {checks['reciprocity']:.1e}, balance {checks['balance']:.3f}, change "
+            f"{checks['tighter']:.1e}"
+        )
         yield (
             "  reciprocity, power, tolerance 1e-6",
             found,
@@ -156,8 +162,10 @@ def _sweep(
 ) -> Path:
     study = folder / f"sweep{settings}.toml"
     study.write_text(
-        f'frequencies = {{ start = "900 MHz", stop = "1800 MHz", points = 10 }}\nverify = false\nelement = {{ {element} }}\n'
-        f"[arrays.A]\nlayout = {{ {layout} }}\nsweep.layout.{key} = {{ start = {start}, stop = {stop}, points = {settings} }}\n"
+        f'frequencies = {{ start = "900 MHz", stop = "1800 MHz", points = 10 }}\nverify = false\nelement = '
+        f"{{ {element} }}\n"
+        f"[arrays.A]\nlayout = {{ {layout} }}\nsweep.layout.{key} = "
+        f"{{ start = {start}, stop = {stop}, points = {settings} }}\n"
     )
     return study
 
@@ -187,7 +195,10 @@ def merging(repeats: int, peers: bool) -> Iterator[Row]:
             merges.append(harness.emsim("merge", study.with_suffix("")))
     few, many = merges
     ratio = max(many.own_megabytes / few.own_megabytes, many.megabytes / few.megabytes)
-    result = f"{many.own_megabytes:.0f} MB against {few.own_megabytes:.0f} MB; with the report's workers, {many.megabytes:.0f} against {few.megabytes:.0f}"
+    result = (
+        f"{many.own_megabytes:.0f} MB against {few.own_megabytes:.0f} MB; with the report's workers, "
+        f"{many.megabytes:.0f} against {few.megabytes:.0f}"
+    )
     yield "Merging 2,000 cases against 200", result, _target("within a quarter", ratio <= 1.25)
 
 

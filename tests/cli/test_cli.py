@@ -7,7 +7,10 @@ import emsim
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, emsim.cli\ntry: emsim.cli.main(['--help'])\nfinally: print({'numpy', 'pydantic', 'PyNEC'} & set(sys.modules))"
+    code = (
+        "import sys, emsim.cli\ntry: emsim.cli.main(['--help'])\nfinally: print({'numpy', 'pydantic', "
+        "'PyNEC'} & set(sys.modules))"
+    )
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert all(
         command in shown

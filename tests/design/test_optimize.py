@@ -138,7 +138,8 @@ def test_a_cosecant_squared_mask_with_a_bound_on_the_amplitudes(tmp_path):
         (WEIGHTS + "masks = [{ from_deg = -9, to_deg = 9, upper_db = -20 }]", ("conflicts with the beam",)),
         (
             WEIGHTS
-            + "masks = [{ from_deg = 20, to_deg = 60, upper_db = -20 }, { from_deg = 50, to_deg = 70, lower_db = -9 }]",
+            + "masks = [{ from_deg = 20, to_deg = 60, upper_db = -20 }, { from_deg = 50, to_deg = 70, "
+            "lower_db = -9 }]",
             ("masks conflict at 50 deg",),
         ),
     ],

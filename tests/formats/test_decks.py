@@ -95,7 +95,8 @@ CARDS = {
     "EK and KH": deck(SECOND.replace("0.001", "0.012"), f"EK\nKH 0 0 0 0 0.4\n{FED}"),
     "LD": deck(
         SECOND,
-        f"LD 0 1 2 3 5 1e-8 1e-10\nLD 1 2 6 0 900 1e-7 2e-12\nLD 2 1 0 0 3 1e-8\nLD 4 0 10 13 2 9\nLD 5 0 0 0 1e7\n{FED}",
+        "LD 0 1 2 3 5 1e-8 1e-10\nLD 1 2 6 0 900 1e-7 2e-12\nLD 2 1 0 0 3 1e-8\nLD 4 0 10 13 2 9\nLD 5 0 "
+        f"0 0 1e7\n{FED}",
     ),
     "TL": deck(SECOND, f"TL 1 6 2 6 -200 0 0 .001 .002 0\nTL 1 3 2 3 300 .77\n{FED}"),
     "NT": deck(SECOND, f"NT 1 6 2 6 .001 -.01 0 .008 .002 -.004\n{FED}"),
@@ -128,7 +129,8 @@ def test_each_card_means_what_it_means_to_nec2c(name, solve, tmp_path):
         (deck(f"{WIRE}\nGW 2 11 -.2 0 .01 .2 0 .01 .001"), "cuts through"),
         (
             deck(
-                "GW 1 1 0 0 -.01 0 0 .01 .002\nGW 2 3 0 0 .01 .2 0 .04 .0001\nGW 3 3 0 0 -.01 .2 0 -.04 .0001",
+                "GW 1 1 0 0 -.01 0 0 .01 .002\nGW 2 3 0 0 .01 .2 0 .04 .0001\nGW 3 3 0 0 -.01 .2 "
+                "0 -.04 .0001",
                 "EX 0 1 1 0 1",
             ),
             "of the power",
@@ -337,7 +339,10 @@ def test_solve_prints_a_table_or_json_and_writes_a_report(cli, tmp_path):
 
 
 def test_a_deck_is_an_element_on_both_solvers(cli, tmp_path):
-    study = 'frequencies = "300 MHz"\nelement = { kind = "nec", file = "e.nec" }\narrays.A.layout = { kind = "uniform", count = 3, spacing = 0.7, axis = "y" }'
+    study = (
+        'frequencies = "300 MHz"\nelement = { kind = "nec", file = "e.nec" }\narrays.A.layout = { kind = '
+        '"uniform", count = 3, spacing = 0.7, axis = "y" }'
+    )
     (tmp_path / "s.toml").write_text(study)
     wires = f"{RAISED}\nGW 2 11 0 -.24 .42 0 .24 .42 .001"
     (tmp_path / "e.nec").write_text(deck(wires, f"GN 1\nLD 5 0 0 0 3e7\n{FED}\nEX 0 2 6 0 0 1", 1))

@@ -22,6 +22,9 @@ SAVED = {
     "a title and empty rows": ("Größe, Messung 3;;\n;;\n" + GERMAN.replace("\n0;0;", "\n;;\n\n0;0;")).encode(
         "cp1252"
     ),
+    "a trailing minus": CLEAN.replace("-1.5", "1.5-"),
+    "comment rows": CLEAN + "# measured, 3 times\n",
+    "units twice": "x (m),y (m),z (m)\nm,m,m\n" + CLEAN[6:],
     "no header": CLEAN[6:],
     "a commented header": "# " + CLEAN.replace(",", " "),
     "order, case and units": "Name,Z (mm),X [cm],y_m\na,-1500,0,0.25\nb,128,0,0\nc,1234,50,0\n",
@@ -59,6 +62,7 @@ def test_one_column_with_decimal_commas(saved):
         ("x,y,z\n0,0,1,5\n", "line 2: more numbers than the 3 headings"),
         ("x,y,z\n0,0,1\n0,,2\n", "line 3: under 'y', the cell is empty"),
         ("x,y,z\n0,0,1\n0,0,#REF!\n", "line 3: under 'z', '#REF!' is not a number"),
+        ("x,y,z\n0,0,1\n#DIV/0!,0,2\n", "line 3: under 'x'"),
         ("x,y,z\n0,0,1\n0,0,nan\n", "line 3"),
         ("x,y,height\n0,0,1\n", "the column 'height' is not known"),
         ("y,z (mm)\n3,4\n", "y has no unit"),

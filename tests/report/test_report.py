@@ -6,6 +6,7 @@ import pytest
 from support import rows_of
 
 import emsim
+from emsim.report.overview import cautions
 from emsim.report.papers import paper_sections
 from emsim.report.view import View
 
@@ -103,3 +104,16 @@ def test_each_shipped_study_judges_its_paper(name, expected, tmp_path):
     if name == "aep-taylor":
         assert "Three predictions" in headings(tmp_path)
         assert "not the paper's microstrip patches" in verdict.items[0]
+
+
+def test_a_beam_outside_the_reported_cut_is_pointed_out(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'frequencies = "1.5 GHz"\nverify = false\nelement.kind = "lpda"\narrays.away.rotations = '
+        "[0, 0, 180]\n"
+        "arrays.told = { rotations = [0, 0, 180], boresight = [-1, 0, 0] }"
+    )
+    emsim.run_study(tmp_path / "s.toml", tmp_path, report=False)
+    with emsim.open_results(tmp_path) as results:
+        (caution,) = cautions(View(results))
+    assert caution.startswith("away radiates")
+    assert "set boresight" in caution

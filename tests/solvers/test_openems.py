@@ -18,7 +18,10 @@ needs_openems = pytest.mark.skipif(
 
 # A thick substrate and a coarse mesh ring down in a second or two.
 THICK = Patch(0.0606, 0.0555, 0.005, 3, (0, 0.012), resolution=0.5)
-TABLE = 'kind = "patch", length = "60.6 mm", width = "55.5 mm", height = "5 mm", permittivity = 3, feed = [0, "12 mm"], resolution = 0.5'
+TABLE = (
+    'kind = "patch", length = "60.6 mm", width = "55.5 mm", height = "5 mm", permittivity = 3, feed = [0, '
+    '"12 mm"], resolution = 0.5'
+)
 
 
 def test_sampled_patterns_give_the_field_between_their_samples():
@@ -124,8 +127,10 @@ def test_a_run_that_does_not_ring_down_is_warned_of_and_loss_takes_power(monkeyp
 @needs_openems
 def test_patches_go_through_shards_store_report_and_exports(cli, tmp_path):
     (tmp_path / "p.toml").write_text(
-        f'frequencies = ["1.42 GHz", "1.45 GHz"]\nverify = false\nelement = {{ {TABLE} }}\n[arrays.row]\nsmall_array = 0\n'
-        'layout = { kind = "uniform", count = 3, spacing = 0.1 }\nexcitation = { steer_deg = 20, compensate = true }\n'
+        'frequencies = ["1.42 GHz", "1.45 GHz"]\nverify = false\nelement = '
+        f"{{ {TABLE} }}\n[arrays.row]\nsmall_array = 0\n"
+        'layout = { kind = "uniform", count = 3, spacing = 0.1 }\nexcitation = { steer_deg = 20, '
+        "compensate = true }\n"
     )
     assert [cli("run", "p.toml", "-o", "r", "--shard", f"{i}/2").status for i in range(2)] == [0, 0]
     merged = cli("merge", "r")

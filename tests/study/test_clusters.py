@@ -101,10 +101,12 @@ def slurm(monkeypatch):
         (home / "key").write_bytes(os.urandom(128))
         (home / "key").chmod(0o600)
         settings = f"""
-            ClusterName=test SlurmctldHost={host}(127.0.0.1) SlurmctldPort={free_port()} SlurmdPort={free_port()}
+            ClusterName=test SlurmctldHost={host}(127.0.0.1)
+            SlurmctldPort={free_port()} SlurmdPort={free_port()}
             SlurmUser=root AuthInfo=socket={home}/munge ProctrackType=proctrack/linuxproc TaskPlugin=task/none
             CommunicationParameters=NoCtldInAddrAny,NoInAddrAny MpiDefault=none ReturnToService=2
-            StateSaveLocation={home}/state SlurmdSpoolDir={home}/spool SlurmctldPidFile={home}/c.pid SlurmdPidFile={home}/d.pid
+            StateSaveLocation={home}/state SlurmdSpoolDir={home}/spool
+            SlurmctldPidFile={home}/c.pid SlurmdPidFile={home}/d.pid
             SelectType=select/cons_tres SelectTypeParameters=CR_CPU SlurmdParameters=config_overrides
             SchedulerParameters=sched_interval=1,batch_sched_delay=0
         """.split()

@@ -28,6 +28,7 @@ def keys(path):
         ("pedestal = 0.3", "pedestal = -0.2", ("line 17, arrays.tapered.layout", "makes f(x) negative")),
         ("count = 6", "count = 6.5", ("arrays.even.layout.count", "whole number")),
         ("count = 6", "count = 999999999", ("the limit is 100,000",)),
+        ("spacing = 0.7", "spacing = 7000", ("arrays.even", "bare numbers are metres")),
         ("count = 6, ", "", ("count is missing",)),
         ('"uniform"', '"unifrom"', ("did you mean 'uniform'",)),
         ("spacing = 0.7", "spacing = 0.3", ("arrays.even", "the dipole of element 1", "collide")),
@@ -94,8 +95,14 @@ def test_tables_named_elements_and_sweeps(tmp_path):
         elements.fed = { kind = "dipole", length = 0.47, radius = 0.001 }
         elements.back = { kind = "rod", length = 0.5, radius = 0.001 }
         arrays.table = { layout = { kind = "positions", file = "z.csv" }, excitation = { file = "w.csv" } }
-        arrays.flat.layout = { kind = "density-taper", count = 3, length = 2, distribution = { kind = "samples", file = "f.csv" } }
-        arrays.mixed = { element = ["fed", "back"], layout = { kind = "positions", positions = [[0, 0, 0], ["-20 cm", 0, 0]] } }
+        [arrays.flat.layout]
+        kind = "density-taper"
+        count = 3
+        length = 2
+        distribution = { kind = "samples", file = "f.csv" }
+        [arrays.mixed]
+        element = ["fed", "back"]
+        layout = { kind = "positions", positions = [[0, 0, 0], ["-20 cm", 0, 0]] }
         [arrays.swept]
         layout = { kind = "uniform", spacing = 0.7 }
         sweep = { layout.count = { start = 2, stop = 4, step = 2 }, "element.length" = ["46 cm", 0.48] }

@@ -8,7 +8,10 @@ from support import ROOT, SMALL_STUDY, assert_same_results, rows_of
 
 import emsim
 
-REQUIRED = "array frequency_hz gain_dbi realized_gain_dbi beamwidth_deg sidelobe_db sidelobe_deg power_balance taper_rms_raw taper_rms_magnitude taper_rms_coherent"
+REQUIRED = (
+    "array frequency_hz gain_dbi realized_gain_dbi beamwidth_deg sidelobe_db sidelobe_deg power_balance "
+    "taper_rms_raw taper_rms_magnitude taper_rms_coherent"
+)
 
 
 @pytest.fixture

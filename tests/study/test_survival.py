@@ -170,7 +170,8 @@ def test_a_signal_stops_the_run_and_its_workers_mid_case(start, send, number):
     ran = finish(process)
     assert ran.status == 128 + number
     assert ran.err.splitlines()[1:] == [
-        "Stopped. Finished work is kept; to resume, run the same command again: emsim run s.toml -o run --no-report"
+        "Stopped. Finished work is kept; to resume, run the same command again: emsim run s.toml -o "
+        "run --no-report"
     ]
     wait_for(lambda: group_is_gone(process), 20)
 

@@ -28,7 +28,7 @@ def test_ripple_of_the_linear_slope_and_of_moved_roots():
         np.sort(nullfill.ripple(nullfill.fill_nulls(np.ones(16), 0.1, signs="outward"))),
     )
     assert slope[-1] < 1
-    # The reference values leave out the one deepest dip, at psi = pi, where a scan from -pi to pi has its ends.
+    # The reference values leave out the deepest dip, at psi = pi, where a scan from -pi to pi has its ends.
     assert (slope[-2], moved[0], moved[-2]) == pytest.approx((0.42, 1.1, 3.7), abs=0.1)
 
 
@@ -41,10 +41,15 @@ def test_moving_every_root_outwards_is_an_exponential_taper(count, epsilon):
 
 def test_the_papers_signs_keep_the_peak_near_the_middle():
     peaks = [
-        np.abs(nullfill.fill_nulls(UNIFORM, 0.1, signs=signs)).argmax() for signs in ("symmetric", "outward")
+        np.abs(nullfill.fill_nulls(tapers.chebyshev(20, 40), 0.1, signs=signs)).argmax()
+        for signs in ("symmetric", "outward")
     ]
-    assert 7 <= peaks[0] <= 12
-    assert peaks[1] == 0
+    assert peaks[0] in (9, 10)
+    assert peaks[1] < 9
+
+
+def test_a_null_filled_until_no_dip_is_left_has_no_depth():
+    assert set(nullfill.null_depths(nullfill.fill_nulls(np.ones(40), 0.3), np.ones(40)).values()) == {0}
 
 
 def test_only_the_chosen_nulls_are_filled():

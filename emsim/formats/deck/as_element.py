@@ -20,7 +20,8 @@ def deck_element(path: str | Path) -> tuple[Element, Ground | None, list[str]]:
         place = f"{path}, line {run.ground_line}, GN card"
         if setup.ground.model != 1:
             raise InputError(
-                f"{place}: real ground under an array is not supported; use GN 1 for a perfect ground or GN -1 "
+                f"{place}: real ground under an array is not supported; use GN 1 for a perfect "
+                "ground or GN -1 "
                 "for none, or solve the deck alone with emsim solve"
             )
         if not setup.ground.connected and Ground().contacts(setup.element.segments).any():

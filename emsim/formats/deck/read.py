@@ -103,7 +103,8 @@ class _Program:
         elif previous != group:
             self.warnings.append(
                 card.at(
-                    "other cards part it from the earlier ones of its kind, which NEC-2 would drop; all are kept"
+                    "other cards part it from the earlier ones of its kind, which NEC-2 would drop; "
+                    "all are kept"
                 )
             )
 
@@ -156,8 +157,10 @@ class _Program:
         )
         if set(loads) != set(self.loads):
             self.warnings.append(
-                "the loads are not symmetric, but the last GX or GR card makes NEC-2 give every section those of "
-                "the first section and no others, as was done here; to load the sections differently, write the "
+                "the loads are not symmetric, but the last GX or GR card makes NEC-2 give every "
+                "section those of "
+                "the first section and no others, as was done here; to load the sections "
+                "differently, write the "
                 "copies as GW or GM cards"
             )
         return loads
@@ -303,7 +306,8 @@ def _interpret(path: Path, read: Cards) -> Deck:
     if scales and 0 < read.physical_line < scales[-1].line:
         warnings.append(
             scales[-1].at(
-                f"it is ambiguous whether it scales the wire gauge or unit on line {read.physical_line}. A bare gauge "
+                f"it is ambiguous whether it scales the wire gauge or unit on line {read.physical_line}. "
+                "A bare gauge "
                 "kept its true size, and all else was scaled; write plain numbers to be sure"
             )
         )

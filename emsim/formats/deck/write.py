@@ -20,7 +20,7 @@ def _address(*gaps: Gap) -> list[int]:
 
 
 def deck_text(solution: Solution, excitation: Drive = None, name: str = "array") -> str:
-    """Each EX holds its port's terminal voltage under the excitation, so any NEC-2 gives the same currents."""
+    """Each EX holds its port's terminal voltage, so any NEC-2 gives the excitation's currents."""
     array = solution.array
     whole = array.as_nec()
     lines = [

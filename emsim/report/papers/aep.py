@@ -17,7 +17,7 @@ TAYLOR = "Taylor 30 dB"
 
 
 def beam_differences(one: Cut, other: Cut) -> tuple[float, float]:
-    """Largest differences of realised gain in dB: over the main beam's top 10 dB, and at the first sidelobes."""
+    """Largest differences of realised gain, dB: over the beam's top 10 dB, and at the first sidelobes."""
     a, b = one.realized_gain_dbi, other.realized_gain_dbi
     firsts = []
     for level in (a, b):
@@ -83,7 +83,8 @@ def dipole_sections(view: View) -> list[Section]:
     )
     section.items.insert(
         0,
-        "These are wire dipoles over a ground plane, not the paper's microstrip patches. The method is the paper's, but "
+        "These are wire dipoles over a ground plane, not the paper's microstrip patches. The method is "
+        "the paper's, but "
         "dipoles couple differently, so its decibels need not recur. The study aep-patch solves the patches.",
     )
     return [section]

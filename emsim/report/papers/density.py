@@ -128,8 +128,10 @@ def _taper(view: View) -> Iterator[Claim]:
         yield Claim(
             f"Mutual coupling is what flattens the averaged field at {where}",
             "stated, not tested",
-            f"DTA5 scores {numbers(list(on[part]), 3)} with coupling, and {numbers(list(off[part]), 3)} without",
-            "Rule: switching coupling off at least halves the magnitude score. What is left is the grating waves.",
+            f"DTA5 scores {numbers(list(on[part]), 3)} with coupling, and "
+            f"{numbers(list(off[part]), 3)} without",
+            "Rule: switching coupling off at least halves the magnitude score. What is left is the "
+            "grating waves.",
             (off[part] <= on[part] / 2).all(),
         )
 
@@ -171,7 +173,10 @@ def _patterns(view: View) -> Iterator[Claim]:
     band = view.results.frequencies("ESA")
     apart = np.abs(_scores(view, "gain_dbi", band) - view.series("ESA", "gain_dbi")).max(axis=0)
     four = apart[np.isin(band, FOUR)].max()
-    ours = f"within {four:.2f} dB; over the whole band within {apart.max():.2f} dB, at {megahertz(band[apart.argmax()])} MHz"
+    ours = (
+        f"within {four:.2f} dB; over the whole band within {apart.max():.2f} dB, at "
+        f"{megahertz(band[apart.argmax()])} MHz"
+    )
     yield Claim(
         "ESA and the DTAs have the same gain",
         "no change",

@@ -148,12 +148,16 @@ def sections(view: View) -> list[Section]:
         for count in (10, 20, 40)
         for epsilon in TRIED
     ]
-    caption = "Depth of a uniform array's middle null, from the peak beside it. Equation 4 holds while elements × ε is below about 1.5."
+    caption = (
+        "Depth of a uniform array's middle null, from the peak beside it. Equation 4 holds while elements "
+        "× ε is below about 1.5."
+    )
     return [
         verdict(
             "Kijima and Yamada",
             _claims(),
-            "The claims concern the array factor. The sections after this one put the same weights on 20 coupled dipoles.",
+            "The claims concern the array factor. The sections after this one put the same weights on 20 "
+            "coupled dipoles.",
             Table(caption, ["Elements", "ε", "Exact (dB)", "Equation 4 (dB)"], rows, 0),
             Plot(
                 "depth and edge taper",

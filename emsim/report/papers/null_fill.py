@@ -65,7 +65,11 @@ def sections(view: View) -> list[Section]:
     slopes = [name for name in weights if name.endswith("slope")]
     linear, coupled = "linear slope", _coupled_ripple(view, frequency, "linear slope")
     rivals = [
-        name for name in slopes if ripple[name] < ripple[linear] and not lobe[name] > lobe[linear] + 0.5
+        name
+        for name in slopes
+        if ripple[name] < ripple[linear]
+        and not lobe[name] > lobe[linear] + 0.5
+        and loss[name] <= loss[linear] + 0.5
     ]
     claims = [
         Claim(
@@ -99,7 +103,8 @@ def sections(view: View) -> list[Section]:
         Claim(
             "Moving them further trades ripple for sidelobes",
             "it does",
-            f"ripple {ripple[moved[0]]:.1f} dB at ε = 0.05 and {ripple[moved[2]]:.1f} dB at 0.2; sidelobe {lobe[moved[0]]:.1f} dB at 0.05 and {lobe[moved[1]]:.1f} dB at 0.1",
+            f"ripple {ripple[moved[0]]:.1f} dB at ε = 0.05 and {ripple[moved[2]]:.1f} dB at 0.2; sidelobe "
+            f"{lobe[moved[0]]:.1f} dB at 0.05 and {lobe[moved[1]]:.1f} dB at 0.1",
             "Rule: the ripple falls and the first sidelobe rises.",
             ripple[moved[0]] > ripple[moved[1]] > ripple[moved[2]] and lobe[moved[1]] > lobe[moved[0]],
         ),
@@ -107,7 +112,7 @@ def sections(view: View) -> list[Section]:
             "Of the five slopes, the linear one is best",
             "it is",
             f"bettered by: {', '.join(rivals)}" if rivals else "none betters it",
-            "Rule: no other has less ripple without a sidelobe 0.5 dB higher.",
+            "Rule: no other has less ripple without losing 0.5 dB in sidelobe or directivity.",
             not rivals,
         ),
         Claim(
@@ -127,7 +132,7 @@ def sections(view: View) -> list[Section]:
             ),
         ]
         for name in weights
-        if name != "uniform"
+        if name in moved + slopes
     ]
     header = [
         "Excitation",
@@ -136,7 +141,10 @@ def sections(view: View) -> list[Section]:
         "Highest sidelobe (dB)",
         "Loss of directivity (dB)",
     ]
-    caption = "Array factors of 16 elements at 0.67 wavelength. Ripple is the deepest dip under the lower peak beside it; a pattern with no dip has no sidelobe."
+    caption = (
+        "Array factors of 16 elements at 0.67 wavelength. Ripple is the deepest dip under the lower peak "
+        "beside it; a pattern with no dip has no sidelobe."
+    )
     shown = {name: weights[name] for name in ("uniform", moved[1], linear)}
     figure = Plot(
         "slope against moved roots",

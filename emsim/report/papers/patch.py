@@ -157,7 +157,8 @@ def sections(view: View) -> list[Section]:
                 2,
             ),
             Table(
-                "The sidelobe's rise from coupling (dB) in the whole array. The patch's resonance is under 1% wide, so it depends on the tuning.",
+                "The sidelobe's rise from coupling (dB) in the whole array. The patch's resonance is "
+                "under 1% wide, so it depends on the tuning.",
                 ["MHz", *(f"{f / 1e6:g}" for f in band)],
                 rises,
             ),

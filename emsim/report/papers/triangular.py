@@ -124,7 +124,8 @@ def sections(view: View) -> list[Section]:
             ),
             Plot("triangular patterns", "Coupled dipoles side by side at half-wave spacing.", _figure, view),
             Table(
-                "The 3 dB width of a dipole's highest lobe, in degrees. A real wire's current is not quite sinusoidal.",
+                "The 3 dB width of a dipole's highest lobe, in degrees. A real wire's current is not "
+                "quite sinusoidal.",
                 titles,
                 widths,
                 0,

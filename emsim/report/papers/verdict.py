@@ -31,7 +31,8 @@ def within(
 def verdict(paper: str, claims: Iterable[Claim], *more: Item) -> Section:
     table = Verdict(list(claims))
     lead = (
-        f"{table.tally} claims of {paper} hold in this run. Our values are computed here; the rule under each claim is "
+        f"{table.tally} claims of {paper} hold in this run. Our values are computed here; the rule under "
+        "each claim is "
         "ours, and says what counts as agreement."
     )
     return Section("Verdict", [lead, table, *more])

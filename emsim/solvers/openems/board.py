@@ -52,7 +52,7 @@ class Board:
 def _fill(
     fixed: Floats, fine: Floats, sizes: tuple[float, float, float], inner: tuple[float, float], growth: float
 ) -> Floats:
-    """Lines through all `fixed` ones. `sizes` are the cells at `fine` places, within `inner`, and outside it."""
+    """Lines through all `fixed` ones. `sizes`: the cells at `fine` places, within `inner`, and outside."""
     lines = [fixed[:1]]
     for low, high in itertools.pairwise(fixed):
         x = np.linspace(low, high, 201)
@@ -69,7 +69,7 @@ def _fill(
 
 
 def _merged(keep: Floats, others: Floats, within: float) -> Floats:
-    """`keep`, and the `others` with those closer than `within` made one; a tiny cell would shrink the time step."""
+    """`keep` and the `others`, with those closer than `within` made one: tiny cells slow every step."""
     others = np.sort(others[np.abs(others[:, None] - keep).min(axis=1) >= within])
     groups = np.split(others, np.flatnonzero(np.diff(others) >= within) + 1)
     spread = [
@@ -81,7 +81,7 @@ def _merged(keep: Floats, others: Floats, within: float) -> Floats:
 
 
 def make_board(array: Array, lowest: float, highest: float) -> Board:
-    """Mesh for a band. Each metal edge lies in a small cell, a third of the way from its line on the metal."""
+    """Mesh for a band. Each metal edge lies in a small cell, with a third of that cell on the metal."""
     patches = array.patches
     patch, resolution = patches[0], max(kind.resolution for kind in patches)
     outlines = np.array([array.placed(index).ends for index in range(len(array))])

@@ -28,7 +28,7 @@ CELLS_PER_SECOND = 7e7
 
 @dataclass(frozen=True, eq=False)
 class _Response:
-    """Of one run: every port's waves, (frequencies, ports), and the far field (frequencies, theta, phi, xyz)."""
+    """One run's waves, (frequencies, ports), and its far field, (frequencies, theta, phi, xyz)."""
 
     incident: Complexes
     reflected: Complexes
@@ -85,8 +85,10 @@ def _run(
     notes = []
     if "Max. number of timesteps was reached" in output:
         notes.append(
-            f"openems stopped at its limit of {MOST_PERIODS} periods with the energy {reached[-1]:.0f} dB down, short of "
-            f"{wanted:.0f} dB, so results near a resonance are not converged; match the feed better, or give the substrate its loss"
+            f"openems stopped at its limit of {MOST_PERIODS} periods with the energy {reached[-1]:.0f} dB "
+            "down, short of "
+            f"{wanted:.0f} dB, so results near a resonance are not converged; match the feed better, or "
+            "give the substrate its loss"
         )
     scale = 2 * np.sqrt(2 * impedance)
     return _Response(
@@ -192,7 +194,7 @@ def solve_openems(task: Task) -> list[Solution]:
 
 @functools.lru_cache(maxsize=256)
 def openems_cost(array: Array, band: tuple[float, float], tolerance: float) -> Cost:
-    """For the whole band. A matched patch has a loaded Q of about sqrt(permittivity) wavelengths / (7 heights)."""
+    """For the whole band. A matched patch's Q is about sqrt(permittivity) wavelengths / (7 heights)."""
     board, centre = make_board(array, *band), sum(band) / 2
     quality = np.sqrt(board.patch.permittivity) * C0 / centre / (7 * board.patch.height)
     periods = min(MOST_PERIODS, 12 + quality * np.log(10 / tolerance) / (2 * np.pi))
