@@ -4,11 +4,11 @@ import re
 import tomllib
 
 import pytest
+from support import ROOT
 
 import emsim
 from emsim.design import spec
 from emsim.study import schema
-from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -37,6 +37,7 @@ def _matrix_figure(view: View, name: str) -> Figure:
         whole_ticks(panel.xaxis)
         whole_ticks(panel.yaxis)
     axes[0].set_ylabel("Port")
+    figure.set_figwidth(min(9.8, 1.4 + 3.2 * len(axes)))
     figure.colorbar(image, ax=axes, label="|S| (dB)", shrink=0.85, pad=0.015, extend="min")
     return figure
 

@@ -55,7 +55,7 @@ def balance_cautions(view: View) -> list[str]:
                 (
                     f"{name} radiates {balance[index]:.3f} of the power that it accepts at "
                     f"{megahertz(view.results.frequencies(name)[index])} MHz, so its gain is off by as much; "
-                    "look at the segments beside its feed"
+                    "a finer mesh at the feed, or for a patch a smaller tolerance, may mend it"
                 ),
             )
     return [message for _, message in worst.values()]

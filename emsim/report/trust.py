@@ -92,9 +92,8 @@ def _meshes(view: View) -> list[Item]:
         "Power balance",
     ]
     caption = (
-        "Mesh convergence: the element on other meshes. A feed's gap shrinks with its segment, so the "
-        "impedance of a "
-        "thick wire keeps drifting; the change shows how far S11 is to be believed."
+        "Mesh convergence: the element on other meshes. The change shows how far S11 is to be believed. "
+        "It is largest for a thick wire, whose feed gap shrinks with its segment, and near a sharp resonance."
     )
     return [Table(caption, header, rows)] if rows else []
 

@@ -49,7 +49,12 @@ def coupled_cost(array: Array, frequency: float, tolerance: float) -> Cost:
     )
     return Cost(
         float(sum(cost.seconds for cost in alone) + flops / FLOPS + fill + 5e-7 * pairs),
-        int(system_bytes(ports, solved, guard) + 120 * pairs + 16 * 50 * (counts**2).sum()),
+        int(
+            system_bytes(ports, solved, guard)
+            + 120 * pairs
+            + 800 * (counts**2).sum()
+            + 32 * counts.sum() ** 2
+        ),
     )
 
 

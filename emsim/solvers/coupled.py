@@ -12,7 +12,7 @@ from emsim.solvers.assembly import Reduction, assemble
 from emsim.solvers.blocks import full_blocks, gauss_orders
 from emsim.solvers.cost import require_memory
 from emsim.solvers.currents import WireCurrents
-from emsim.solvers.element import Family, families, solve_uncoupled
+from emsim.solvers.element import Family, families, own_s, solve_uncoupled
 from emsim.solvers.modes import Modes, find_modes
 from emsim.solvers.poses import Pairs, find_pairs, representatives
 from emsim.solvers.reduced import ReducedSystem, system_bytes
@@ -61,7 +61,7 @@ def _reduce(family: Family, modes: Modes, threshold: float) -> Reduction:
 
 
 def prepare(array: Array, frequency: float, tolerance: float) -> Prepared:
-    found = families(array, frequency)
+    found = families(array, frequency, few=True)
     sides = (False,) if array.ground is None else (False, True)
     links, samples = [], []
     for test, source, image in itertools.product(range(len(found)), range(len(found)), sides):
@@ -86,7 +86,7 @@ def solve_coupled(array: Array, frequency: float, tolerance: float) -> Solution:
     threads = resources.threads()
     with resources.limit_threads(1):
         if len(array) == 1:
-            alone = solve_uncoupled(array, frequency, families(array, frequency))
+            alone = solve_uncoupled(array, frequency)
             return Solution(array, frequency, alone.s, alone.radiator, "coupled", error_estimate=0.0)
         prepared = prepare(array, frequency, tolerance)
         threshold = tolerance
@@ -110,8 +110,7 @@ def solve_coupled(array: Array, frequency: float, tolerance: float) -> Solution:
             family.group(array, r.terms, np.concatenate([family.own_ports(array), x], axis=1))
             for family, r, x in zip(prepared.families, reductions, solved.amplitudes, strict=True)
         )
-        isolated = solve_uncoupled(array, frequency, prepared.families)
+        isolated = solve_uncoupled(array, frequency)
     currents = WireCurrents(prepared.families[0].model.k, groups, array.ground)
-    return Solution(
-        array, frequency, isolated.s + solved.coupling, currents, "coupled", (), solved.error, isolated
-    )
+    s = own_s(array, prepared.families) + solved.coupling
+    return Solution(array, frequency, s, currents, "coupled", (), solved.error, isolated)

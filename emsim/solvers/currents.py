@@ -17,6 +17,22 @@ FIELD_ACCURACY = 3e-4  # of one segment's field at its worst angle; whole fields
 
 
 @dataclass(frozen=True, eq=False)
+class _Batch:
+    """Copies of one set of point dipoles: element pattern times array factor, mode by mode."""
+
+    points: Floats  # (3, dipoles)
+    vectors: Complexes  # (dipoles, 3, modes)
+    places: Floats  # (3, copies)
+    amplitudes: Complexes  # (copies, modes, columns)
+
+    def towards(self, wavevectors: Floats) -> Complexes:
+        count = len(wavevectors)
+        patterns = kernels.phases(wavevectors, self.points) @ self.vectors.reshape(len(self.vectors), -1)
+        factors = kernels.phases(wavevectors, self.places) @ self.amplitudes.reshape(len(self.amplitudes), -1)
+        return patterns.reshape(count, 3, -1) @ factors.reshape(count, *self.amplitudes.shape[1:])
+
+
+@dataclass(frozen=True, eq=False)
 class CurrentGroup:
     """Copies of one set of segments, whose currents are a shared basis times their own coefficients."""
 
@@ -30,29 +46,37 @@ class CurrentGroup:
     def order(self, k: float) -> int:
         return wave_order(k * self.segments.lengths.max(), FIELD_ACCURACY)
 
-    def radiation_vector(self, k: float, directions: Floats, amplitudes: Complexes) -> Complexes:
-        """The integral of I exp(+jk r . r'), (directions, 3, columns), for (members, modes, columns)."""
+    def _batches(self, k: float, amplitudes: Complexes) -> list[_Batch]:
+        """Members that are turned alike radiate each mode once. The rest radiate their sums, all together."""
         dipoles = as_dipoles(self.segments, k, self.basis, self.order(k))
         modes, columns = amplitudes.shape[1:]
-        out = np.zeros((len(directions), 3, columns), dtype=complex)
-        turns, which = np.unique(self.orientations, axis=0, return_inverse=True)
+        turns, which, counts = np.unique(self.orientations, axis=0, return_inverse=True, return_counts=True)
+        batches, lone = [], []
         for index, turn in enumerate(turns):
             members = np.flatnonzero(which.ravel() == index)
-            moments, weights = dipoles.moments, amplitudes[members].reshape(len(members), -1)
-            if len(members) == 1 and columns <= modes:  # radiate the sums, not each mode
-                moments, weights = moments @ amplitudes[members[0]], np.eye(columns).reshape(1, -1)
-            vectors = ((turn @ dipoles.directions).T[:, :, None] * moments[:, None]).reshape(len(moments), -1)
-            sources = (turn @ dipoles.points, vectors, self.positions[members].T, weights)
-            width = len(moments) + len(members) + weights.shape[1]
+            points, directions = turn @ dipoles.points, (turn @ dipoles.directions).T[:, :, None]
+            if counts[index] == 1 and columns <= modes:
+                moments = dipoles.moments @ amplitudes[members[0]]
+                lone.append((points + self.positions[members].T, directions * moments[:, None]))
+            else:
+                vectors = directions * dipoles.moments[:, None]
+                batches.append(_Batch(points, vectors, self.positions[members].T, amplitudes[members]))
+        if lone:
+            points, vectors = np.hstack([part[0] for part in lone]), np.vstack([part[1] for part in lone])
+            batches.append(_Batch(points, vectors, np.zeros((3, 1)), np.eye(columns)[None]))
+        return batches
 
-            def add(part: slice, sources: tuple[Floats, ...] = sources) -> None:
-                points, vectors, places, weights = sources
-                wavevectors = k * directions[part]
-                per_mode = (kernels.phases(wavevectors, points) @ vectors).reshape(len(wavevectors), 3, -1)
-                summed = kernels.phases(wavevectors, places) @ weights
-                out[part] += per_mode @ summed.reshape(len(wavevectors), -1, columns)
+    def radiation_vector(self, k: float, directions: Floats, amplitudes: Complexes) -> Complexes:
+        """The integral of I exp(+jk r . r'), (directions, 3, columns), for (members, modes, columns)."""
+        batches = self._batches(k, amplitudes)
+        out = np.zeros((len(directions), 3, amplitudes.shape[2]), dtype=complex)
 
-            thread_map(add, chunks(len(directions), max(64, 5e5 / width)))
+        def add(part: slice) -> None:
+            for batch in batches:
+                out[part] += batch.towards(k * directions[part])
+
+        width = max(len(b.vectors) + len(b.amplitudes) + b.amplitudes[0].size for b in batches)
+        thread_map(add, chunks(len(directions), max(32, 2e5 / width)))
         return out
 
 

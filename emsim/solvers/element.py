@@ -28,13 +28,14 @@ class ElementModel:
 
     I = driven a + scattering V,    b = s a + receiving V.
 
-    Over a ground, the element's own image is part of it.
+    With a `stance`, the element's own image in the ground is part of it.
     """
 
     def __init__(self, element: Element, frequency: float, impedance: float, stance: Stance | None) -> None:
         self.element = element
         self.segments: Segments = element.segments
         self.k = 2 * np.pi * frequency / C0
+        self.has_image = stance is not None
         self._impedance = impedance
         self._unit_dipoles: dict[int, Dipoles] = {}
         self._grounded = None
@@ -126,17 +127,36 @@ class Family:
         return (self.ports(array)[..., None] == np.arange(array.port_count)).astype(complex)
 
 
-def families(array: Array, frequency: float) -> list[Family]:
-    """Group the elements by kind and, over a ground, by how they stand."""
-    keys = array.kind_of[:, None].astype(float)
-    if array.ground is not None:
-        stances = np.column_stack(
-            [array.ground.normal @ array.orientations, array.ground.height(array.positions)]
-        )
-        keys = np.column_stack([keys, np.round(stances, 12) + 0.0])
+def _stances(array: Array) -> list[tuple[float, ...]]:
+    if array.ground is None:
+        return [()] * len(array)
+    stances = np.column_stack(
+        [array.ground.normal @ array.orientations, array.ground.height(array.positions)]
+    )
+    return list(map(tuple, (np.round(stances, 12) + 0.0).tolist()))
+
+
+def _clear_of_ground(array: Array, index: int) -> bool:
+    """Whether the element's own image is as easy a neighbour as any other."""
+    assert array.ground is not None
+    segments = array.placed(index)
+    return bool(
+        array.ground.height(segments.ends).min() > max(8 * segments.radius.max(), segments.lengths.max())
+    )
+
+
+def families(array: Array, frequency: float, few: bool = False) -> list[Family]:
+    """Group the elements by kind and, over a ground, by how they stand.
+
+    With `few`, elements that stand in many ways share their free-space model where they can, and their
+    own images are left to the caller.
+    """
+    keys = [(kind, *stance) for kind, stance in zip(array.kind_of.tolist(), _stances(array), strict=True)]
+    if few and len(set(keys)) > 2 * len(array.kinds):
+        keys = [key[:1] if _clear_of_ground(array, index) else key for index, key in enumerate(keys)]
     groups: dict[tuple[float, ...], list[int]] = {}
-    for index, key in enumerate(keys.tolist()):
-        groups.setdefault(tuple(key), []).append(index)
+    for index, key in enumerate(keys):
+        groups.setdefault(key, []).append(index)
     result = []
     for (kind, *stance), members in groups.items():
         element = array.wire_kinds[int(kind)]
@@ -148,18 +168,28 @@ def families(array: Array, frequency: float) -> list[Family]:
     return result
 
 
-def solve_uncoupled(array: Array, frequency: float, found: list[Family]) -> Solution:
-    """Every element behaving as it does alone."""
+def own_s(array: Array, found: list[Family]) -> Complexes:
+    """The models' own S matrices, along the diagonal."""
     s = np.zeros((array.port_count,) * 2, dtype=complex)
-    groups = []
     for family in found:
         ports = family.ports(array)
         s[ports[:, :, None], ports[:, None, :]] = family.model.s
+    return s
+
+
+def solve_uncoupled(array: Array, frequency: float) -> Solution:
+    """Every element behaving as it does alone, over the ground if there is one."""
+    found, groups = families(array, frequency), []
+    for family in found:
         if family.model.ports:
             groups.append(family.group(array, family.model.driven_terms, family.own_ports(array)))
         else:
             silent = np.zeros((len(family.members), 1, array.port_count), dtype=complex)
             groups.append(family.group(array, np.zeros((3, len(family.model.segments), 1), complex), silent))
     return Solution(
-        array, frequency, s, WireCurrents(found[0].model.k, tuple(groups), array.ground), "uncoupled"
+        array,
+        frequency,
+        own_s(array, found),
+        WireCurrents(found[0].model.k, tuple(groups), array.ground),
+        "uncoupled",
     )

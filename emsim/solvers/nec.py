@@ -5,7 +5,7 @@ import numpy as np
 from emsim.constants import C0
 from emsim.geometry.array import Array
 from emsim.solvers.currents import CurrentGroup, WireCurrents
-from emsim.solvers.element import families, solve_uncoupled
+from emsim.solvers.element import solve_uncoupled
 from emsim.solvers.network import terminate
 from emsim.solvers.pynec import NecGround, NecModel
 from emsim.solvers.shapes import current_terms
@@ -27,7 +27,7 @@ def solve_nec(array: Array, frequency: float) -> Solution:
         current_terms(array.segments, k, closed.currents, grounded),
         np.eye(array.port_count, dtype=complex)[None],
     )
-    isolated = solve_uncoupled(array, frequency, families(array, frequency)) if len(array) > 1 else None
+    isolated = solve_uncoupled(array, frequency) if len(array) > 1 else None
     return Solution(
         array, frequency, closed.s, WireCurrents(k, (group,), array.ground), "nec", isolated=isolated
     )

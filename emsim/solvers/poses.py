@@ -82,9 +82,9 @@ def _clearances(
 
 
 def find_pairs(array: Array, found: list[Family], test: int, source: int, image: bool) -> Pairs | None:
-    """Every pair between two families; None if there is none. An element's own image is in its model."""
+    """Every pair between two families, and with own images that no model holds; None if there is none."""
     a, b = found[test], found[source]
-    i, j = np.nonzero(a.members[:, None] != b.members)
+    i, j = np.nonzero((a.members[:, None] != b.members) | (image and not a.model.has_image))
     if not len(i):
         return None
     places, orientations = array.positions[b.members], array.orientations[b.members]

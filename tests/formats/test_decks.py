@@ -137,6 +137,7 @@ def test_each_card_means_what_it_means_to_nec2c(name, solve, tmp_path):
         ),
         (deck(control=f"{FED}\nXQ\nEX 1 1 1 0 0 0"), "line 8, EX card: type 1 is a plane wave"),
         (PLAIN.replace("FR 0 1 0 0 299.8 0\n", ""), "no FR card"),
+        (deck(f"{SECOND}\nGM 0 0 0 0 0 1 0 0 1.001"), "not as a range"),
         (CARDS["GX with one load"], "loads are not symmetric"),
     ],
 )

@@ -18,6 +18,10 @@ CASES = {
         Array(DIPOLE, [[0, 0, 0.3], [0.1, 0.4, 0.8], [0, 1, 1.5]], ground=Ground()),
         C0,
     ),
+    "thick dipoles stacked over the ground": (
+        Array(emsim.dipole(0.45, 0.008), layouts.uniform(6, 0.55), ground=Ground("z", -1.62)),
+        C0,
+    ),
     "monopoles on the ground": (
         Array(MONOPOLE, [[0, 0, 0], [0, 0.3, 0], [0.2, 0.9, 0]], ground=Ground()),
         C0,

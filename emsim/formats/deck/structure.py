@@ -175,9 +175,8 @@ class _Builder:
         tag_step, count = card.whole
         rows, first_tag = self._so_far(), round(card.reals[6])
         if first_tag != card.reals[6]:
-            raise InputError(
-                f"{card.reals[6]:g} is not a tag; NEC-2 moves all wires from one tag on, so reorder them"
-            )
+            text = f"{card.reals[6]:g} was read as NEC-2 does: from tag {first_tag} on, not as a range"
+            self.warnings.append(card.at(text))
         if count < 0:
             raise InputError("the number of copies cannot be negative")
         if first_tag:

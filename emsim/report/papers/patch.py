@@ -158,7 +158,7 @@ def sections(view: View) -> list[Section]:
             ),
             Table(
                 "The sidelobe's rise from coupling (dB) in the whole array. The patch's resonance is "
-                "under 1% wide, so it depends on the tuning.",
+                "under 1% wide, so it varies a little with tuning.",
                 ["MHz", *(f"{f / 1e6:g}" for f in band)],
                 rises,
             ),
