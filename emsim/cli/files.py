@@ -7,7 +7,6 @@ from typing import Any
 from emsim.cli.console import say, show_table
 from emsim.cli.progress import Reporter
 from emsim.errors import InputError
-from emsim.formats.text import make_folder
 from emsim.report.deck import HEADER, deck_rows, write_deck_report
 from emsim.study import export as exporting
 from emsim.study.decks import solve_deck
@@ -43,10 +42,10 @@ def solve(deck: Path, as_json: bool, output: Path | None) -> None:
         result = solve_deck(deck, progress)
         for warning in result.warnings:
             reporter.note(f"{deck}: {warning}")
+    page = None if output is None else write_deck_report(result, output)  # first: the reader may stop early
     if as_json:
         print(json.dumps(result.as_json(), indent=1))
     else:
         show_table(HEADER, deck_rows(result, result.runs), 0)
-    if output is not None:
-        make_folder(output.parent)
-        say(f"Report: {write_deck_report(result, output)}")
+    if page is not None:
+        say(f"Report: {page}")

@@ -57,6 +57,18 @@ def _soundness(view: View) -> Table:
     return Table(caption, header, rows, 2)
 
 
+def _meshes_figure(view: View, names: list[str]) -> Figure:
+    figure, axes = panels(len(names))
+    for panel, name in zip(axes, names, strict=True):
+        for key in (name, *view.serving(name, "mesh")):
+            level = reflection_db(view.results.s(key)[:, 0, 0])
+            label = f"{view.array(key).kinds[0].mesh}: {level.min():.1f} to {level.max():.1f} dB"
+            against_frequency(panel, view.results.frequencies(key), level, label=label)
+        panel.set(title=short(name), ylabel="|S11| (dB)")
+        panel.legend(fontsize="small")
+    return figure
+
+
 def _meshes(view: View) -> list[Item]:
     rows = []
     for name in view.elements:
@@ -95,7 +107,23 @@ def _meshes(view: View) -> list[Item]:
         "Mesh convergence: the element on other meshes. The change shows how far S11 is to be believed. "
         "It is largest for a thick wire, whose feed gap shrinks with its segment, and near a sharp resonance."
     )
-    return [Table(caption, header, rows)] if rows else []
+    items: list[Item] = [Table(caption, header, rows)] if rows else []
+    banded = [
+        name
+        for name in view.elements
+        if any(len(view.results.frequencies(key)) > 6 for key in view.serving(name, "mesh"))
+    ]
+    if banded:
+        items.append(
+            Plot(
+                "mesh convergence",
+                "The elements' match over the band, on each mesh.",
+                _meshes_figure,
+                view,
+                banded,
+            )
+        )
+    return items
 
 
 def _reference(view: View) -> list[Item]:

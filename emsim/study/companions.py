@@ -16,6 +16,8 @@ from emsim.geometry.checks import check_spacing
 from emsim.study.model import Plan, Role, Study
 
 MOST_ELEMENTS = 3
+WHOLE_BAND_MESH = 10_000
+"""Segments times frequencies up to which other meshes are solved over the whole band."""
 WHOLE_REFERENCE = 2400
 """Segments that PyNEC solves in about ten seconds. Of a larger array, a central sample is checked."""
 SAMPLE_REFERENCE = 1200
@@ -53,7 +55,8 @@ def _elements(study: Study, verify: bool) -> Named:
                     continue
                 alone = _companion(plan, "element", name, array=array.subset([index]))
                 yield owner, alone
-            frequencies = alone.frequencies if alone.band else study.shown(alone)
+            quick = alone.band or len(element.segments) * len(alone.frequencies) <= WHOLE_BAND_MESH
+            frequencies = alone.frequencies if quick else study.shown(alone)
             for other in element.refinements() if verify else ():
                 mesh = alone.array.subset([0], [other])
                 yield (

@@ -143,6 +143,20 @@ def growth(repeats: int, peers: bool) -> Iterator[Row]:
     )
 
 
+def profile(repeats: int, peers: bool) -> Iterator[Row]:
+    for name, title in (
+        ("31", "DTA5"),
+        ("310", "310 on a line"),
+        ("lpdas", "256 LPDAs"),
+        ("dipoles", "1,024 dipoles"),
+    ):
+        shares = harness.ours("stages", name)
+        stages = ", ".join(
+            f"{stage} {shares[stage]:.0%}" for stage in ("element", "modes", "blocks", "system")
+        )
+        yield f"Where the time goes: {title}", stages, ""
+
+
 def main_job(repeats: int, peers: bool) -> Iterator[Row]:
     harness.ours("first")
     runs = []
@@ -208,6 +222,7 @@ PARTS: dict[str, Callable[[int, bool], Iterator[Row]]] = {
     "fields": fields,
     "large": large,
     "growth": growth,
+    "profile": profile,
     "main": main_job,
     "workers": workers,
     "merge": merging,

@@ -1,19 +1,26 @@
 """emsim's side of the benchmark. Each work runs in a process of its own: works.py NAME ARGUMENTS_AS_JSON"""
 
+import cProfile
 import json
+import pstats
 import sys
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 import emsim
+from emsim import resources
+from emsim.solvers.coupled import prepare
+from emsim.solvers.reduced import system_bytes
 
 FREQUENCY = 1.5e9
 LENGTH = 6.99516
-MAP = (200, 1, 400, 0.02, 0.0, -4.0, 0.005, 0.0, 0.02)  # an NE card's counts, start and steps
+# An NE card's counts, start and steps; just off the wires' plane, as NE fails on a wire's prolonged axis.
+MAP = (200, 1, 400, 0.03, 0.01, -4.0, 0.005, 0.0, 0.02)
 
 
 def line(pedestal: float = 0.1, count: int = 31) -> Any:
@@ -91,9 +98,6 @@ def excitation() -> dict[str, float]:
 
 def _dense_floor(array: Any, frequency: float) -> dict[str, float]:
     """The LU, solves and products of the reduced system, on random matrices of its size."""
-    from emsim.solvers.coupled import prepare
-    from emsim.solvers.reduced import system_bytes
-
     prepared = prepare(array, frequency, 1e-4)
     ports, solved, guard = prepared.totals(prepared.reductions(1e-4))
     rng = np.random.default_rng(0)
@@ -104,25 +108,51 @@ def _dense_floor(array: Any, frequency: float) -> dict[str, float]:
     system, right, wide = random(solved, solved), random(solved, ports), random(guard + ports, solved)
 
     def algebra() -> None:
-        factors = scipy.linalg.lu_factor(system, overwrite_a=True, check_finite=False)
+        factors = scipy.linalg.lu_factor(system, check_finite=False)
         for _ in range(2):
             scipy.linalg.blas.zgemm(1.0, wide, scipy.linalg.lu_solve(factors, right, check_finite=False))
 
-    return {
-        "floor": _seconds(algebra),
-        "unknowns": solved,
-        "needed": system_bytes(ports, solved, guard) / 1e6,
+    def least(threads: int) -> float:
+        with resources.limit_threads(threads):
+            return min(_seconds(algebra) for _ in range(2 if solved > 2000 else 7))
+
+    floor = min(least(resources.threads()), least(1) if solved < 2000 else np.inf)
+    return {"floor": floor, "unknowns": solved, "needed": system_bytes(ports, solved, guard) / 1e6}
+
+
+def _case(name: str) -> tuple[Any, float]:
+    """An irregular array by name, or a line by its count."""
+    return (line(count=int(name)), FREQUENCY) if name.isdigit() else irregular(name)
+
+
+def stages(name: str) -> dict[str, float]:
+    """Each stage's share of a solve's time, by the profiler."""
+    _warm()
+    profile = cProfile.Profile()
+    for repeat in range(20 if name == "31" else 1):
+        array, frequency = _case(name)
+        profile.runcall(emsim.solve, array, frequency + repeat)
+    spent: dict[str, float] = {}
+    for (file, _, function), entry in pstats.Stats(profile).stats.items():  # type: ignore[attr-defined]
+        spent[f"{Path(file).stem}.{function}"] = entry[3]
+    element = spent["pynec.__init__"] + spent["pynec.admittance"]
+    parts = {
+        "element": element,
+        "modes": spent["coupled.prepare"] - element,
+        "blocks": spent["assembly.assemble"],
+        "system": spent["reduced.solve"],
     }
+    return {stage: seconds / spent["dispatch.solve"] for stage, seconds in parts.items()}
 
 
 def large(name: str, repeats: int) -> dict[str, float]:
     _warm()
-    make = (lambda: irregular(name)) if not name.isdigit() else (lambda: (line(count=int(name)), FREQUENCY))
-    return {"seconds": _median(_seconds(emsim.solve, make()[0], make()[1] + n) for n in range(repeats))}
+    cases = (_case(name) for _ in range(repeats))
+    return {"seconds": _median(_seconds(emsim.solve, a, f + n) for n, (a, f) in enumerate(cases))}
 
 
 def large_checks(name: str) -> dict[str, float]:
-    array, frequency = irregular(name) if not name.isdigit() else (line(count=int(name)), FREQUENCY)
+    array, frequency = _case(name)
     solution = emsim.solve(array, frequency)
     tighter = emsim.solve(array, frequency, tolerance=1e-6).s
     return _dense_floor(array, frequency) | {

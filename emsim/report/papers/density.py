@@ -61,12 +61,13 @@ def _design(view: View) -> Iterator[Claim]:
 def _element(view: View) -> Iterator[Claim]:
     for name, title in ((PLAIN, "The LPDA"), (BOWTIE, "The bow-tie LPDA")):
         s11 = reflection_db(view.results.s(name)[:, 0, 0])
+        finer = [view.series(key, "worst_active_s11_db").max() for key in view.serving(name, "mesh")]
         worst = megahertz(view.results.frequencies(name)[s11.argmax()])
         rule = "Rule: at every 20 MHz step. The feeder's impedance, which the paper omits, is our choice."
         yield Claim(
             f"{title} is matched from 900 to 2500 MHz",
             "S11 below -10 dB",
-            f"at worst {s11.max():.1f} dB, at {worst} MHz",
+            f"at worst {s11.max():.1f} dB, at {worst} MHz; on finer meshes {numbers(finer)} dB",
             rule,
             s11.max() <= -10,
         )

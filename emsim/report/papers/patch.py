@@ -163,7 +163,8 @@ def sections(view: View) -> list[Section]:
                 rises,
             ),
             Table(
-                "The time of each route, in seconds of one processor; the paper's is on a Pentium 4.",
+                "The time of each route, in seconds of one processor; the paper's is on a Pentium 4. "
+                "The classical route is the lone patch above, with its longer ring-down.",
                 ["Array", "Classical", "Technique", "Whole", "Paper: technique", "Paper: whole"],
                 spent,
             ),
