@@ -53,6 +53,7 @@ class Ran:
         assert self.status == 2, self.err
         assert self.err.count("error: ") == 1
         assert "Traceback" not in self.err
+        assert "Warning" not in self.err
         for word in words:
             assert word in self.err
         return True

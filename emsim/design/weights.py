@@ -19,12 +19,13 @@ from emsim.design.goals import shifted
 from emsim.design.spec import Spec
 from emsim.solvers.solution import Solution
 
-PER_LOBE = 40
+PER_LOBE = 120
 MARGIN_DB = 0.1
 MARGIN = 10 ** (MARGIN_DB / 20)
 """Kept inside each bound, for the angles between those that are constrained."""
 PENALTY = 300.0
-ROUNDS = 25
+ROUNDS = 30
+SAMPLE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +125,9 @@ def _unit(values: Complexes) -> Complexes:
     return np.exp(1j * np.angle(values))
 
 
-def _solve(problem: Problem, weights: Complexes, upper: Bounds) -> tuple[Complexes, Floats]:
+def _solve(problem: Problem, weights: Complexes, upper: Bounds, lower: Bounds) -> tuple[Complexes, Floats]:
     """One cone program at the phases of `weights`. Unknowns: Re w, Im w, the top amplitude, slacks."""
-    count, lower = len(weights), problem.lower
+    count = len(weights)
     extra = np.eye(1 + problem.groups)
 
     def real(rows: Complexes, tail: Floats | float = 0.0) -> Floats:
@@ -184,14 +185,27 @@ def design_weights(
     if index:  # a slope or a bent phase fills the nulls, each with other phases
         slope, bend, twist = (0.5, 0, 0) if index == 1 else rng.normal(0, (0.4, 0.8, 0.8))
         weights *= np.exp(slope * x + 1j * (bend * x**2 + twist * (x**3 - 0.6 * x)))
-    active = np.zeros(len(problem.upper.levels), dtype=bool)
+    sides = ((problem.upper, 1), (problem.lower, -1))
+    # Only a sample of the bounds near the pattern is handed over; any that the answer breaks join it.
+    sampled = [np.arange(len(bounds.levels)) % SAMPLE == 0 for bounds, _ in sides]
+    active = [np.zeros(len(problem.upper.levels), dtype=bool), sampled[1].copy()]
     cost = np.inf
     for _ in range(ROUNDS):
-        # Only the bounds near the pattern are handed over; any that the answer breaks join the next round.
-        active |= problem.upper.ratios(weights) > 0.7
-        weights, slacks = _solve(problem, weights, problem.upper.where(active))
-        missed = np.maximum(problem.upper.ratios(weights)[~active] - 1, 0).max(initial=0)
-        before, cost = cost, float(np.mean(np.abs(weights) ** 2) + PENALTY * (slacks.sum() + missed))
-        if not missed and abs(before - cost) < 1e-4 * cost:
+        for (bounds, sense), used, sample in zip(sides, active, sampled, strict=True):
+            excess = np.maximum(bounds.ratios(weights), 1e-9) ** sense
+            worst = (excess >= np.roll(excess, 1)) & (excess >= np.roll(excess, -1))
+            used |= (excess > 0.7) & (sample | worst)
+        weights, slacks = _solve(
+            problem, weights, problem.upper.where(active[0]), problem.lower.where(active[1])
+        )
+        missed = max(
+            (np.maximum(bounds.ratios(weights)[~used], 1e-9) ** sense - 1).max(initial=0)
+            for (bounds, sense), used in zip(sides, active, strict=True)
+        )
+        before, cost = (
+            cost,
+            float(np.mean(np.abs(weights) ** 2) + PENALTY * (slacks.sum() + max(0, missed - 0.003))),
+        )
+        if abs(before - cost) < 1e-4 * cost:
             break
     return cost, weights / weights[np.abs(weights).argmax()]

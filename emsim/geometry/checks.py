@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from emsim.constants import C0, Floats, Indices
 from emsim.errors import ModelError
 from emsim.geometry.array import Array
 from emsim.geometry.element import Element
 from emsim.geometry.proximity import encounters
-from emsim.geometry.segments import JOIN
+from emsim.geometry.segments import JOIN, neighbours
 from emsim.units import format_frequency, format_length
 
 LONG_SEGMENT = 0.125  # wavelengths; the guide asks for about 0.1
@@ -110,10 +109,9 @@ def _neighbours(array: Array, margin: float) -> Iterable[tuple[int, int]]:
     """Pairs of elements whose bounding boxes come within `margin`."""
     centres, edges = array.boxes
     half = np.abs(edges).sum(axis=2)
-    pairs = KDTree(centres).query_pairs(2 * half.max() + margin, p=np.inf, output_type="ndarray")
-    i, j = pairs.T
-    close = (np.abs(centres[i] - centres[j]) - half[i] - half[j] < margin).all(axis=1)
-    return sorted(map(tuple, pairs[close].tolist()))
+    i, j = neighbours(centres, np.full(len(centres), 2 * half.max() + margin), centres, np.inf, "elements")
+    close = (np.abs(centres[i] - centres[j]) - half[i] - half[j] < margin).all(axis=1) & (i < j)
+    return sorted(zip(i[close].tolist(), j[close].tolist(), strict=True))
 
 
 @functools.lru_cache(maxsize=8)

@@ -18,7 +18,9 @@ JOIN = 1e-3
 MAX_NEIGHBOURS = 3_000_000
 
 
-def neighbours(points: Floats, radii: Floats, others: Floats, norm: int = 2) -> tuple[Indices, Indices]:
+def neighbours(
+    points: Floats, radii: Floats, others: Floats, norm: float = 2, what: str = "segments"
+) -> tuple[Indices, Indices]:
     """Index pairs of each point and the `others` within its radius."""
     tree, total = KDTree(others), 0
     for start in range(0, len(points), 500):  # count first, so that a heap of wires is refused early
@@ -26,7 +28,8 @@ def neighbours(points: Floats, radii: Floats, others: Floats, norm: int = 2) -> 
         total += tree.query_ball_point(points[part], radii[part], p=norm, return_length=True).sum()
         if total > MAX_NEIGHBOURS:
             raise ModelError(
-                "thousands of segments overlap in one place; look for copies that were not moved"
+                f"thousands of {what} overlap in one place; check the units, and look for copies that "
+                "were not moved"
             )
     near = tree.query_ball_point(points, radii, p=norm)
     return np.repeat(np.arange(len(near)), [len(found) for found in near]), np.concatenate(near).astype(int)

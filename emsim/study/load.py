@@ -12,6 +12,7 @@ from emsim.analysis.small_array import small_arrays
 from emsim.constants import C0
 from emsim.errors import EmsimWarning
 from emsim.geometry.array import Array
+from emsim.geometry.checks import require_sound
 from emsim.study import schema, sweep
 from emsim.study.companions import with_companions
 from emsim.study.model import Plan, Study, digest
@@ -166,9 +167,9 @@ def read_study(name: str | Path, solver: str | None = None) -> Study:
         study = replace(study, notes=(*study.notes, str(source.error(("report_frequencies",), message))))
     with source.at():
         for key, plan in plans.items():
-            if error := next((finding for finding in plan.findings if finding.severity == "error"), None):
-                source.context = f" (in {key})" if plan.of else ""
-                raise source.error(("arrays", plan.of or key), error.message)
+            source.context = f" (in {key})" if plan.of else ""
+            with source.at("arrays", plan.of or key):
+                require_sound(plan.findings)
         return with_companions(study, top.verify)
 
 

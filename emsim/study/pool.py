@@ -90,7 +90,8 @@ class Pool:
         with _deaf_children():
             stream = self._parallel(at_once)(calls())
         try:
-            yield from stream
+            for item in stream:  # noqa: UP028  yield from would close the stream before it is quietened
+                yield item
         finally:
             with _quiet():
                 stream.close()

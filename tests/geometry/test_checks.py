@@ -65,3 +65,8 @@ def test_distances_between_segments_match_a_dense_search():
     for i, j, gap in zip(found.first, found.second, found.gap, strict=True):
         p, q = a.start[i] + t * (a.end[i] - a.start[i]), b.start[j] + t * (b.end[j] - b.start[j])
         assert gap == pytest.approx(np.linalg.norm(p[:, None] - q, axis=2).min(), abs=5e-3)
+
+
+def test_a_heap_of_elements_is_refused_without_listing_every_pair():
+    with pytest.raises(emsim.ModelError, match="thousands of elements overlap"):
+        emsim.check(Array(DIPOLE, np.zeros((20_000, 3))), C0)
