@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,6 +40,28 @@ excitations.tilted = { kind = "taylor", sidelobe_db = 25, downtilt_deg = 10 }
 layout = { kind = "density-taper", count = 7, length = 4.5, pedestal = 0.3 }
 """
 
+# Loaded into every process of a run: it slows or crashes PyNEC, or kills the run as it renames a file.
+SABOTAGE = """
+import ctypes, os, pathlib, signal, time
+import PyNEC
+
+fr_card, replace, renames = PyNEC.nec_context.fr_card, pathlib.Path.replace, []
+
+def faulty_fr_card(self, mode, count, megahertz, step):
+    time.sleep(float(os.environ.get("SLOW", 0)))
+    if round(megahertz) == int(os.environ.get("CRASH_AT", 0)):
+        ctypes.string_at(0)
+    return fr_card(self, mode, count, megahertz, step)
+
+def faulty_replace(self, target):
+    renames.extend([1] * str(target).endswith(os.environ.get("KILL_ON", "?")))
+    if len(renames) == int(os.environ.get("KILL_AT", -1)):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return replace(self, target)
+
+PyNEC.nec_context.fr_card, pathlib.Path.replace = faulty_fr_card, faulty_replace
+"""
+
 needs_nec2c = pytest.mark.skipif(shutil.which("nec2c") is None, reason="nec2c is not installed")
 
 
@@ -71,6 +94,13 @@ def spawn(*words, env=None, **options):
 def finish(process):
     out, err = process.communicate(timeout=240)
     return Ran(process.returncode, out, err)
+
+
+def wait_for(condition, seconds=180, pause=0.01):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(pause)
 
 
 def rows_of(path):

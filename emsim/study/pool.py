@@ -1,6 +1,7 @@
 """Tasks on joblib's worker processes or a Dask cluster, where a dying worker costs only its own task."""
 
 import contextlib
+import logging
 import multiprocessing.resource_tracker
 import os
 import signal
@@ -53,8 +54,6 @@ def _deaf_children() -> Iterator[None]:
 
 class Pool:
     """`workers` local processes of `threads` threads each."""
-
-    crashes: tuple[type[Exception], ...] = (BrokenExecutor,)
 
     def __init__(self, workers: int, threads: int) -> None:
         self.workers, self.threads = workers, threads
@@ -113,7 +112,7 @@ class Pool:
                 ):
                     del left[index]
                     yield index, result
-            except self.crashes:
+            except BrokenExecutor:
                 if len(batch) == 1:
                     (index,) = batch
                     if left.pop(index, None):
@@ -134,14 +133,13 @@ class DaskPool(Pool):
     """The workers of an existing Dask cluster, one thread for each task."""
 
     def __init__(self, client: Any) -> None:
-        import distributed
-
         super().__init__(max(1, sum(client.nthreads().values())), 1)
         self.client = client
-        self.crashes = (distributed.KilledWorker,)
 
     def _parallel(self, at_once: int) -> joblib.Parallel:
-        with joblib.parallel_config(backend="dask", client=self.client):
+        from emsim.study.dask_backend import ReportingBackend
+
+        with joblib.parallel_config(backend=ReportingBackend(client=self.client)):
             return joblib.Parallel(
                 max(2, self.workers), return_as="generator_unordered", batch_size=1, pre_dispatch=at_once
             )
@@ -166,6 +164,9 @@ def dask_pool(address: str) -> Iterator[DaskPool]:
         raise InputError(
             "--scheduler needs Dask; install emsim with its extra: pip install '.[dask]'"
         ) from None
+    logging.getLogger("distributed.client").setLevel(
+        logging.CRITICAL
+    )  # it logs tracebacks of lost connections
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):

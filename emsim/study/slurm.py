@@ -69,8 +69,8 @@ class Job:
 
 def _index_list(indices: list[int]) -> str:
     """Such as 0-3,7."""
-    starts = [i for i in indices if i - 1 not in indices]
-    stops = [i for i in indices if i + 1 not in indices]
+    present = set(indices)
+    starts, stops = ([i for i in indices if i + step not in present] for step in (-1, 1))
     return ",".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(starts, stops, strict=True))
 
 

@@ -8,11 +8,10 @@ import socket
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
-from support import SMALL_STUDY, assert_same_results, finish, spawn
+from support import SABOTAGE, SMALL_STUDY, assert_same_results, finish, rows_of, spawn, wait_for
 
 SLURM_PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "squeue")
 AWKWARD = """it's "a" $(touch x) run %j"""
@@ -40,52 +39,47 @@ def daemon(*command, **options):
             process.wait()
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 180
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.3)
-
-
 def output(*command):
     return subprocess.run(command, capture_output=True, text=True).stdout
 
 
-def test_dask_gives_the_same_results(small_run, tmp_path):
-    (tmp_path / "small.toml").write_text(SMALL_STUDY)
-    (tmp_path / "elsewhere").mkdir()
-    script = (
-        "import distributed, pathlib, time\n"
-        "if __name__ == '__main__':\n"
-        "    options = dict(n_workers=2, threads_per_worker=1, host='127.0.0.1', dashboard_address=None)\n"
-        "    with distributed.LocalCluster(**options) as cluster:\n"
-        "        pathlib.Path('address').write_text(cluster.scheduler_address)\n"
-        "        while not pathlib.Path('stop').exists():\n"
-        "            time.sleep(0.1)\n"
-        "        pathlib.Path('tasks').write_text(str(cluster.scheduler.n_tasks))\n"
-    )
+CLUSTER = """
+import pathlib, time
+import distributed
+
+if __name__ == "__main__":
+    options = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with distributed.LocalCluster(**options) as cluster:
+        pathlib.Path("address").write_text(cluster.scheduler_address)
+        time.sleep(600)
+"""
+
+
+def test_dask_gives_the_same_results_and_a_crash_there_fails_only_its_case(small_run, tmp_path):
     away = tmp_path / "elsewhere"
-    (away / "cluster.py").write_text(script)
-    with daemon(sys.executable, "cluster.py", cwd=away) as cluster:
+    away.mkdir()
+    (away / "cluster.py").write_text(CLUSTER)
+    (away / "sitecustomize.py").write_text(SABOTAGE)  # only the cluster's workers crash, at 290 MHz
+    (tmp_path / "small.toml").write_text(SMALL_STUDY)
+    lone = SMALL_STUDY.partition("[arrays")[0].replace("280 MHz", "290 MHz")
+    (tmp_path / "lone.toml").write_text("verify = false" + lone)
+    faults = {
+        "PYTHONPATH": str(away),
+        "CRASH_AT": "290",
+        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1",
+    }
+    with daemon(sys.executable, "cluster.py", cwd=away, env=os.environ | faults):
         wait_for(lambda: (away / "address").exists() and (away / "address").read_text())
-        ran = finish(
-            spawn(
-                "run",
-                "small.toml",
-                "-o",
-                "run",
-                "--no-report",
-                "--scheduler",
-                (away / "address").read_text(),
-                cwd=tmp_path,
-            )
+        options = ("--no-report", "--scheduler", (away / "address").read_text())
+        sound, crashed = (
+            finish(spawn("run", f"{name}.toml", *options, cwd=tmp_path)) for name in ("small", "lone")
         )
-        (away / "stop").touch()
-        cluster.wait(60)
-    assert ran.status == 0, ran.err
-    assert_same_results(small_run, tmp_path / "run")
-    assert int((away / "tasks").read_text()) >= 4
-    assert not (away / "run").exists()
+    assert sound.status == 0, sound.err
+    assert_same_results(small_run, tmp_path / "runs/small")
+    assert not (away / "runs").exists()
+    assert crashed.status == 1
+    assert "failed: element at 290 MHz: its worker died" in crashed.err
+    assert [row["frequency_hz"] for row in rows_of(tmp_path / "runs/lone/summary.csv")] == ["300000000"]
 
 
 @pytest.fixture
@@ -121,7 +115,7 @@ def slurm(monkeypatch):
         wait_for((home / "munge").exists)
         stack.enter_context(daemon("slurmctld", "-D"))
         stack.enter_context(daemon("slurmd", "-D"))
-        wait_for(lambda: "idle" in output("sinfo", "-h"))
+        wait_for(lambda: "idle" in output("sinfo", "-h"), pause=0.3)
         yield
 
 
@@ -147,7 +141,7 @@ def test_slurm_runs_the_shards_then_the_merge_and_later_only_what_is_missing(slu
     submitted = cli(*submit)
     assert len(re.findall(r"Submitted job \d+", submitted.out)) == 2
     (tmp_path / "my study.toml").rename(tmp_path / "moved.toml")
-    wait_for(lambda: not output("squeue", "-h"))
+    wait_for(lambda: not output("squeue", "-h"), pause=0.3)
     logs = {path.name: path.read_text() for path in folder.glob("slurm/*.log")}
     assert sorted(name[-5] for name in logs if name.startswith("shard")) == ["0", "2"], logs
     assert_same_results(small_run, folder)

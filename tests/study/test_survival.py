@@ -8,7 +8,7 @@ import time
 
 import psutil
 import pytest
-from support import assert_same_results, finish, rows_of, spawn
+from support import SABOTAGE, assert_same_results, finish, rows_of, spawn, wait_for
 
 import emsim
 from emsim import resources
@@ -22,28 +22,6 @@ element = { kind = "dipole", length = 0.47, radius = 0.002, segments = 11 }
 [arrays.line]
 layout = { kind = "uniform", spacing = 0.7 }
 sweep.layout.count = [1, 3, 12]
-"""
-
-# Loaded into every process of a run: it slows or crashes PyNEC, or kills the run as it renames a file.
-SABOTAGE = """
-import ctypes, os, pathlib, signal, time
-import PyNEC
-
-fr_card, replace, renames = PyNEC.nec_context.fr_card, pathlib.Path.replace, []
-
-def faulty_fr_card(self, mode, count, megahertz, step):
-    time.sleep(float(os.environ.get("SLOW", 0)))
-    if round(megahertz) == int(os.environ.get("CRASH_AT", 0)):
-        ctypes.string_at(0)
-    return fr_card(self, mode, count, megahertz, step)
-
-def faulty_replace(self, target):
-    renames.extend([1] * str(target).endswith(os.environ.get("KILL_ON", "?")))
-    if len(renames) == int(os.environ.get("KILL_AT", -1)):
-        os.kill(os.getpid(), signal.SIGKILL)
-    return replace(self, target)
-
-PyNEC.nec_context.fr_card, pathlib.Path.replace = faulty_fr_card, faulty_replace
 """
 
 
@@ -74,13 +52,6 @@ def start(cli, tmp_path):
 
 def case_files(folder):
     return sorted((folder / "run/cases").glob("[0-9a-f]*.h5"))
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def group_is_gone(process):
