@@ -1,6 +1,6 @@
 """Model checks made before solving. Each finding names the wire at fault and what to do.
 
-The thresholds follow the modelling rules of the NEC-2 user's guide (Burke and Poggio, 1981).
+The thresholds follow the usual modelling rules for NEC-2.
 """
 
 import functools

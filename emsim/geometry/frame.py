@@ -53,7 +53,7 @@ class Frame:
         return a * self.across + b * self.up + np.sqrt(np.maximum(0, 1 - a * a - b * b)) * self.boresight
 
     def ludwig3(self, directions: Floats) -> tuple[Floats, Floats]:
-        """Co- and cross-polar unit vectors by the third definition of Ludwig (1973)."""
+        """Co- and cross-polar unit vectors by Ludwig's third definition."""
         tilt = directions + self.boresight
         # Straight behind, the definition has no limit of its own; take that along the up-down cut.
         tilt = np.where(np.linalg.norm(tilt, axis=-1, keepdims=True) < 1e-6, self.up, tilt)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 else:  # only the process that draws pays for importing Matplotlib
     Axes = Figure = Any
 
-# Distinct under the common colour-vision deficiencies (Okabe and Ito, 2008).
+# Distinct under the common colour-vision deficiencies.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
 GREY = "#9AA3AF"
 BROADSIDE = "Angle from broadside (deg)"

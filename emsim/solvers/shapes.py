@@ -1,7 +1,7 @@
 """NEC-2's current along a segment, recovered from the currents at the segment centres.
 
-At distance s from a centre, I(s) = I0 + B sin(ks) + C (cos(ks) - 1). The junction conditions of
-Burke and Poggio (1981) fix B and C. An array of "terms" is (3, segments, ...), holding I0, B and C.
+At distance s from a centre, I(s) = I0 + B sin(ks) + C (cos(ks) - 1). NEC-2's junction
+conditions fix B and C. An array of "terms" is (3, segments, ...), holding I0, B and C.
 """
 
 import functools

@@ -28,7 +28,7 @@ def sidelobe_level(sidelobe_db: float) -> float:
 
 
 def taylor(sidelobe_db: float, nbar: int = 4) -> Distribution:
-    """The line source of Taylor (1955), with `nbar` - 1 sidelobes a side near the design level."""
+    """Taylor's line source, with `nbar` - 1 sidelobes a side near the design level."""
     from scipy.signal import windows
 
     # SciPy samples the cosine series at the middles of equal cells; its few coefficients give f anywhere.
