@@ -169,11 +169,22 @@ class Errors:
         return power
 
 
+def _spread(solution: Solution, goal: Goal, design: Excitation, errors: Errors) -> Floats:
+    """Each trial's worst level over the scan range."""
+    wavelength, levels = solution.wavelength, []
+    patterns = ElementPatterns(solution, goal.angles(wavelength, 20 if goal.masks else 8))
+    for scan in goal.scans:
+        power = errors.factors(patterns, design.steered(scan).waves(solution))
+        relative = 10 * np.log10(power / power.max(axis=0) + 1e-30)
+        levels.append(goal.breaches(patterns.angles, relative, scan, wavelength).max(axis=0))
+    return np.max(levels, axis=0)
+
+
 def assess(solution: Solution, goal: Goal, design: Excitation, errors: Errors | None = None) -> Measured:
     """`design` is steered to each scan angle by true delay."""
     wavelength = solution.wavelength
     patterns = ElementPatterns(solution, goal.angles(wavelength, 200 if goal.masks else 24))
-    rows, spreads, shown = [], [], None
+    rows, cuts = [], []
     for scan in sorted(goal.scans, key=abs):
         steered = design.steered(scan)
         cut = patterns.cut(steered)
@@ -189,13 +200,7 @@ def assess(solution: Solution, goal: Goal, design: Excitation, errors: Errors | 
                 abs(cut.beam.angle_deg - scan),
             ]
         )
-        shown = cut if shown is None else shown
-        if errors is not None:
-            coarse = ElementPatterns(solution, goal.angles(wavelength, 20 if goal.masks else 8))
-            power = errors.factors(coarse, steered.waves(solution))
-            relative = 10 * np.log10(power / power.max(axis=0) + 1e-30)
-            spreads.append(goal.breaches(coarse.angles, relative, scan, wavelength).max(axis=0))
+        cuts.append(cut)
     *levels, loss, width, match, miss = np.fmax.reduce(np.array(rows))
-    assert shown is not None
-    spread = np.max(spreads, axis=0) if spreads else np.zeros(0)
-    return Measured(np.array(levels), -loss, width, match, miss, shown.angles, shown.gain_dbi, spread)
+    spread = np.zeros(0) if errors is None else _spread(solution, goal, design, errors)
+    return Measured(np.array(levels), -loss, width, match, miss, patterns.angles, cuts[0].gain_dbi, spread)

@@ -7,6 +7,7 @@ all gaps in four more solves.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linprog
@@ -80,6 +81,7 @@ class _Frequency:
                 )
             )
 
+    @cached_property
     def _nearest(self) -> Floats:
         """(groups, elements, gaps): 1 at the gap of each group that lies within two of the element."""
         count = len(self.gaps)
@@ -90,7 +92,7 @@ class _Frequency:
 
     def rows(self, gaps: Floats) -> tuple[_Rows, _Rows]:
         """The lobes' levels, and how far the gain and the match are over their limits."""
-        spec, nearest = self.spec, self._nearest()
+        spec, nearest = self.spec, self._nearest
         assert spec.line is not None
         each = self.base.reflection.shape[1] // (len(gaps) + 1)
         patterns, reflection = self.base.patterns, self.base.reflection
