@@ -11,7 +11,7 @@ from emsim.design.output import claim_folder, write_design
 from emsim.design.search import CHAINS, Crew, search_positions, search_weights
 from emsim.design.spec import load_spec
 from emsim.report.design import write_design_report
-from emsim.solvers.dispatch import SOLVERS, choose_solver
+from emsim.solvers.dispatch import DEFAULT_TOLERANCE, SOLVERS, choose_solver
 from emsim.study.pool import Pool, local_pool
 from emsim.study.runner import Observer
 
@@ -36,7 +36,7 @@ def optimize(
         validate.whole("the number of jobs", jobs)
     for note in wanted.notes:
         observer.note(note)
-    SOLVERS[choose_solver(wanted.array, None, 1e-4)].require()
+    SOLVERS[choose_solver(wanted.array, None, DEFAULT_TOLERANCE)].require()
     rivals = checking.rivals(wanted)
     checking.require_matchable(wanted)
     claim_folder(wanted, place, overwrite)

@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter
 
 from emsim.analysis.patterns import hemisphere_grid, tilted
 from emsim.constants import Complexes, Floats
-from emsim.solvers.solution import Drive, Solution, gain_dbi
+from emsim.solvers.solution import Drive, Solution, aim_of, gain_dbi
 
 _STENCIL = np.array([(a, b) for a in (0, -1, 1) for b in (0, -1, 1)], dtype=float)
 
@@ -71,7 +71,7 @@ def highest_lobes(solution: Solution, excitation: Drive = None) -> tuple[Lobe, L
     found = tilted(solution, _climb(solution, waves, tilts[tuple(tops.T)], step))
     height = gain_dbi(solution.field(found, waves), power)
 
-    aim = frame.direction(getattr(excitation, "elevation_deg", 0.0), getattr(excitation, "azimuth_deg", 0.0))
+    aim = frame.direction(*aim_of(excitation))
     main = int(np.argmax(np.where(height > height.max() - 0.01, found @ aim, -np.inf)))
     # Another top is a lobe of its own only if the pattern dips on the way to it.
     path = found[main] + np.linspace(0, 1, 64)[:, None, None] * (found - found[main]) + 1e-9 * frame.boresight

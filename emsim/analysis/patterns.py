@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from emsim import validate
 from emsim.constants import Complexes, Floats, Indices
 from emsim.geometry.frame import spherical
-from emsim.solvers.solution import Drive, Solution, decibels, gain_dbi
+from emsim.solvers.solution import Drive, Solution, aim_of, decibels, gain_dbi
 
 PLANES = ("along", "across", "theta", "phi")
 HALF_POWER = 10 * np.log10(2)
@@ -133,7 +133,7 @@ def cut(
     directions = frame.direction(*pair) if plane in ("along", "across") else spherical(*pair)[0]
     field = solution.field(directions, waves)
     co, cross = ((field * axis).sum(axis=-1) for axis in frame.ludwig3(directions))
-    aim = getattr(excitation, "azimuth_deg" if across else "elevation_deg", 0.0)
+    aim = aim_of(excitation)[across]
     return Cut(x, co, cross, solution.accepted_power(waves), solution.available_power(waves), aim)
 
 
@@ -156,9 +156,7 @@ class ElementPatterns:
     def cut(self, excitation: Drive = None) -> Cut:
         a = self.solution.waves(excitation)
         powers = self.solution.accepted_power(a), self.solution.available_power(a)
-        return Cut(
-            self.angles, self.co @ a, self.cross @ a, *powers, getattr(excitation, "elevation_deg", 0.0)
-        )
+        return Cut(self.angles, self.co @ a, self.cross @ a, *powers, aim_of(excitation)[0])
 
 
 def tilted(solution: Solution, tilt: Floats) -> Floats:

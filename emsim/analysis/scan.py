@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from emsim.analysis.excitation import Excitation
 from emsim.constants import Complexes, Floats, Indices
-from emsim.solvers.solution import Solution, decibels, gain_dbi
+from emsim.solvers.solution import Solution, decibels, gain_dbi, wave_ratio
 
 
 def reflection_db(reflection: ArrayLike) -> Floats:
@@ -52,8 +52,7 @@ def scan(solution: Solution, excitation: Excitation | None = None, angles: Array
             array, solution.frequency, np.zeros(())
         )
         waves = weights * design.steering_phases(array, solution.frequency, x)
-    driven = np.abs(waves) > 1e-12 * np.abs(waves).max()
-    reflection = np.divide(waves @ solution.s.T, waves, out=np.full_like(waves, np.nan), where=driven)
+    reflection = wave_ratio(waves @ solution.s.T, waves)
     fields = solution.radiator.far_field(array.frame.direction(x, design.azimuth_deg), waves.T)
     towards = np.einsum("aca->ac", fields) / np.linalg.norm(waves, axis=1, keepdims=True)
     return Scan(x, reflection, gain_dbi(towards, 1.0))

@@ -25,11 +25,16 @@ from emsim.units import format_bytes
 MOST_LINES = 20
 
 
+def _is_folder(name: str) -> bool:
+    """A shipped study's name wins over a folder of that name."""
+    return name not in shipped() and Path(name).is_dir()
+
+
 def open_study(name: str, solver: str | None, reporter: Reporter) -> Study:
     """A file, a shipped study, or the study of a run folder; its warnings are said at once."""
     if solver is not None:
         validate.one_of("--solver", solver, SOLVERS)
-    if name not in shipped() and Path(name).is_dir():
+    if _is_folder(name):
         study = RunFolder(name).study()
         if solver is not None:
             raise InputError("--solver cannot change the study stored in a folder; give the study file")
@@ -104,9 +109,7 @@ def run(
         part = int(match[1]), int(match[2])
     with Reporter() as reporter:
         study = open_study(name, solver, reporter)
-        folder = output or (
-            Path(name) if name not in shipped() and Path(name).is_dir() else output_folder(None, study.name)
-        )
+        folder = output or (Path(name) if _is_folder(name) else output_folder(None, study.name))
         tally = run_study(
             study,
             folder,

@@ -10,7 +10,7 @@ from emsim.analysis.patterns import cut_angles, measure
 from emsim.constants import Floats
 from emsim.formats.text import one_line
 from emsim.geometry.frame import Frame, Z
-from emsim.solvers.solution import Drive, Solution, decibels, gain_dbi
+from emsim.solvers.solution import Drive, Solution, aim_of, decibels, gain_dbi
 
 MOST_LOSS = 99.99
 
@@ -26,7 +26,7 @@ def msi_text(solution: Solution, excitation: Drive, name: str) -> str:
         return gain_dbi(solution.field(frame.direction(-below, -clockwise), waves), power)
 
     fine = max(cut_angles(solution), cut_angles(solution, across=True), key=len)
-    upright = measure(fine, gain(fine, 0.0), -getattr(excitation, "elevation_deg", 0.0))
+    upright = measure(fine, gain(fine, 0.0), -aim_of(excitation)[0])
     level = measure(2 * fine, gain(upright.angle_deg, 2 * fine))
     degrees = np.arange(360.0)
     cuts = {"HORIZONTAL": gain(upright.angle_deg, degrees), "VERTICAL": gain(degrees, 0.0)}

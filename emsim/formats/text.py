@@ -5,6 +5,7 @@ import contextlib
 import csv
 import io
 import itertools
+import math
 import os
 import re
 import secrets
@@ -79,12 +80,17 @@ def slug(text: str) -> str:
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """None becomes an empty cell. Text that a spreadsheet would run as a formula gets a leading quote."""
+    """None and numbers that are not finite become empty cells.
+
+    Text that a spreadsheet would run as a formula gets a leading quote.
+    """
 
     def cell(value: object) -> object:
         if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
             return "'" + value
-        return f"{value:.12g}" if isinstance(value, float) else value
+        if isinstance(value, float):
+            return f"{value:.12g}" if math.isfinite(value) else None
+        return value
 
     out = io.StringIO()
     csv.writer(out).writerows([cell(value) for value in row] for row in itertools.chain([header], rows))

@@ -138,11 +138,5 @@ def write_deck_report(result: DeckResult, target: Path) -> Path:
         sections,
     )
     table = path.with_name("summary.csv") if path.name == REPORT else path.with_suffix(".csv")
-    write_file(
-        table,
-        csv_text(
-            _CSV_HEADER,
-            ([x if np.isfinite(x) else None for x in row] for row in _values(result, result.runs)),
-        ),
-    )
+    write_file(table, csv_text(_CSV_HEADER, _values(result, result.runs)))
     return path

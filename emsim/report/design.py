@@ -226,12 +226,7 @@ def write_design_report(outcome: Outcome, folder: Path, jobs: int | None, observ
     ]
     write_page(folder / REPORT, spec.title or spec.name, spec.description, sections, jobs, observer)
     table = [
-        [
-            name,
-            f,
-            solver,
-            *(x if np.isfinite(x) else None for x in (m.level, *(getattr(m, key) for key in FIGURES))),
-        ]
+        [name, f, solver, m.level, *(getattr(m, key) for key in FIGURES)]
         for name, solver, sweep in (
             *((n, "default", s) for n, s in outcome.sweeps.items()),
             (DESIGN, "nec", outcome.by_nec),

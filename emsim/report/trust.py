@@ -3,14 +3,17 @@
 import numpy as np
 
 from emsim.analysis.scan import reflection_db
+from emsim.report.overview import BALANCE_WITHIN
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import Figure, against_frequency, legend, panels, short
 from emsim.report.view import View
+from emsim.solvers.solution import gain_dbi
 
 
 def _balance_figure(view: View) -> Figure:
     figure, (axes,) = panels(1, 1, 2.6)
-    axes.axhspan(0.96, 1.04, color="#EAF5EE", label="0.96 to 1.04")
+    low, high = 1 - BALANCE_WITHIN, 1 + BALANCE_WITHIN
+    axes.axhspan(low, high, color="#EAF5EE", label=f"{low:g} to {high:g}")
     for name in view.elements + view.arrays:
         against_frequency(
             axes, view.results.frequencies(name), view.series(name, "power_balance"), label=short(name)
@@ -144,12 +147,9 @@ def _reference(view: View) -> list[Item]:
         misses = [
             np.linalg.norm(a - b, axis=1).max() / np.linalg.norm(b, axis=1).max() for a, b in (far, near)
         ]
-        gains = [
-            (np.abs(e) ** 2).sum(axis=1).max() / s.accepted_power()
-            for e, s in zip(far, (ours, whole), strict=True)
-        ]
+        gains = [gain_dbi(e, s.accepted_power()).max() for e, s in zip(far, (ours, whole), strict=True)]
         seconds = [number(view.results.record(key, frequency).seconds, 2) for key in (plan.of, name)]
-        cells = [f"{np.abs(ours.s - whole.s).max():.1e}", number(10 * np.log10(gains[0] / gains[1]), 4)]
+        cells = [f"{np.abs(ours.s - whole.s).max():.1e}", number(gains[0] - gains[1], 4)]
         rows.append(
             [plan.of, megahertz(frequency), *cells, *(number(100 * miss, 3) for miss in misses), *seconds]
         )

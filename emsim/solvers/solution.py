@@ -27,6 +27,12 @@ def gain_dbi(field: Complexes, power: float) -> Floats:
     return decibels(2 * np.pi / ETA0 * (np.abs(field) ** 2).sum(axis=-1) / power)
 
 
+def wave_ratio(reflected: Complexes, incident: Complexes) -> Complexes:
+    """Reflected over incident waves; NaN where there is no drive."""
+    driven = np.abs(incident) > 1e-12 * np.abs(incident).max()
+    return np.divide(reflected, incident, out=np.full_like(incident, np.nan), where=driven)
+
+
 class Radiator(Protocol):
     """What a solver knows of the fields that each port launches."""
 
@@ -43,6 +49,11 @@ class Design(Protocol):
 
 Drive = Design | ArrayLike | None
 """An Excitation, incident waves (one for each port or each driven element), or None for uniform."""
+
+
+def aim_of(excitation: Drive) -> tuple[float, float]:
+    """The elevation and azimuth that it is meant for; bare waves are taken as broadside."""
+    return getattr(excitation, "elevation_deg", 0.0), getattr(excitation, "azimuth_deg", 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +121,7 @@ class Solution:
     def active_reflection(self, excitation: Drive = None) -> Complexes:
         """Reflected over incident wave at each port with all driven; NaN at a port with no drive."""
         a = self.waves(excitation)
-        driven = np.abs(a) > 1e-12 * np.abs(a).max()
-        return np.divide(self.s @ a, a, out=np.full_like(a, np.nan), where=driven)
+        return wave_ratio(self.s @ a, a)
 
     def active_impedance(self, excitation: Drive = None) -> Complexes:
         """Voltage over current at each port with all driven, in ohms."""

@@ -17,6 +17,7 @@ from emsim.synthesis import layouts
 from emsim.units import parse_frequency, parse_length
 
 MAX_POINTS = 10_000
+RANGE_KEYS = {"start", "stop", "points", "step"}
 
 
 def expand_range(value: object, parse: Callable[[object], float]) -> list[float]:
@@ -25,7 +26,7 @@ def expand_range(value: object, parse: Callable[[object], float]) -> list[float]
         values = value if isinstance(value, list) else [value]
         validate.whole("the number of values", len(values), 1, MAX_POINTS)
         return [parse(item) for item in values]
-    if unknown := set(value) - {"start", "stop", "points", "step"}:
+    if unknown := set(value) - RANGE_KEYS:
         raise InputError(f"unknown key {min(unknown)!r}; a range has start, stop, and points or step")
     if len(value) != 3 or not {"start", "stop"} <= set(value):
         raise InputError("a range needs start, stop, and either points or step")

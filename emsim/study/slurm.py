@@ -18,6 +18,7 @@ from emsim.study.scheduling import require_fit, share
 
 MERGE_JOB = "ARRAY_JOB_ID"
 """Stands for the array's job number until Slurm gives it."""
+_WAITING = f"--dependency=afterany:{MERGE_JOB}"
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def plan_jobs(study: Study, folder: RunFolder, shards: int, allocation: Allocati
     run = f'run {where} --shard "$SLURM_ARRAY_TASK_ID/{shards}" -o {where}'
     return [
         job("shards", "shard-%A-%a.log", run, [f"--array={_index_list(needed)}"]),
-        job("merge", "merge-%j.log", f"merge {where}", [f"--dependency=afterany:{MERGE_JOB}"]),
+        job("merge", "merge-%j.log", f"merge {where}", [_WAITING]),
     ]
 
 
@@ -121,8 +122,9 @@ def submit(jobs: list[Job]) -> list[str]:
     for job in jobs:
         make_folder(job.path.parent)
         write_file(job.path, job.script)
-        waiting = f"--dependency=afterany:{MERGE_JOB}"
-        command = [word.replace(MERGE_JOB, numbers[0]) if word == waiting else word for word in job.command()]
+        command = [
+            word.replace(MERGE_JOB, numbers[0]) if word == _WAITING else word for word in job.command()
+        ]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode or not done.stdout.strip():
             queued = f"; job {numbers[0]} is queued, so run emsim merge when it ends" if numbers else ""

@@ -6,20 +6,19 @@ from collections.abc import Iterator
 from typing import Any
 
 from emsim.errors import InputError
-from emsim.study.schema import expand_range
+from emsim.study.schema import RANGE_KEYS, expand_range
 from emsim.study.source import Place, Source
 from emsim.units import parse_length
 
 MAX_VARIANTS = 20_000
 SWEEPABLE = ("element", "layout", "ground")
-_RANGE_KEYS = {"start", "stop", "points", "step"}
 
 Values = dict[str, Any]
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        if isinstance(value, dict) and not set(value) & _RANGE_KEYS:
+        if isinstance(value, dict) and not set(value) & RANGE_KEYS:
             yield from _flatten(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value

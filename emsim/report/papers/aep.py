@@ -59,8 +59,13 @@ def array_claims(view: View, seven: str, frequency: float) -> Iterator[Claim]:
     yield within("Coupling raises the sidelobe of 7 uniform elements by", (0.93,), [rise], 0.5, "dB", 2)
 
 
-def taylor_claims(classical: float, technique: float, compensated: float, whole: float) -> Iterator[Claim]:
-    """What it says of 12 elements, given their sidelobe levels."""
+def taylor_claims(view: View, twelve: str, frequency: float) -> Iterator[Claim]:
+    """What it says of its 12 elements with Taylor weights."""
+    routes = predict(view, twelve, frequency, TAYLOR)
+    classical, technique, whole = (
+        routes[key][0].cut.beam.sidelobe_db for key in (CLASSICAL, TECHNIQUE, EXACT)
+    )
+    compensated = view.results.metrics(twelve, frequency, f"{TAYLOR}, compensated")["sidelobe_db"]
     yield within("Taylor weights give 12 uncoupled elements a sidelobe of", (-30,), [classical], 0.5, "dB", 2)
     rise = within("Coupling raises it, by the technique, by", (1.58,), [technique - classical], 0.5, "dB", 2)
     yield replace(rise, ours=f"{rise.ours}; solved whole, {whole - classical:.2f} dB")
@@ -73,14 +78,7 @@ def taylor_claims(classical: float, technique: float, compensated: float, whole:
 def dipole_sections(view: View) -> list[Section]:
     seven, twelve = "7 dipoles", "12 dipoles"
     frequency = view.plan(seven).frequencies[0]
-    routes = predict(view, twelve, frequency, TAYLOR)
-    classical, technique, whole = (
-        routes[key][0].cut.beam.sidelobe_db for key in (CLASSICAL, TECHNIQUE, EXACT)
-    )
-    repaired = view.results.metrics(twelve, frequency, f"{TAYLOR}, compensated")["sidelobe_db"]
-    section = verdict(
-        PAPER, [*array_claims(view, seven, frequency), *taylor_claims(classical, technique, repaired, whole)]
-    )
+    section = verdict(PAPER, [*array_claims(view, seven, frequency), *taylor_claims(view, twelve, frequency)])
     section.items.insert(
         0,
         "These are wire dipoles over a ground plane, not the paper's microstrip patches. The method is "

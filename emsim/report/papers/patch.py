@@ -10,9 +10,9 @@ from emsim.analysis.scan import reflection_db
 from emsim.analysis.small_array import combine
 from emsim.geometry.array import Array
 from emsim.report.page import Claim, Plot, Section, Table, number
-from emsim.report.papers.aep import PAPER, TAYLOR, TECHNIQUE, array_claims, taylor_claims
+from emsim.report.papers.aep import PAPER, TAYLOR, array_claims, taylor_claims
 from emsim.report.papers.verdict import verdict
-from emsim.report.predictions import CLASSICAL, EXACT, predict, small_plans, small_solutions
+from emsim.report.predictions import small_plans, small_solutions
 from emsim.report.style import COLOURS, GREY, Figure, against_frequency, legend, panels, pattern_axes
 from emsim.report.view import View
 
@@ -100,16 +100,11 @@ def _larger_figure(view: View) -> Figure:
 
 
 def sections(view: View) -> list[Section]:
-    routes = predict(view, TWELVE, FREQUENCY, TAYLOR)
-    classical, technique, whole = (
-        routes[key][0].cut.beam.sidelobe_db for key in (CLASSICAL, TECHNIQUE, EXACT)
-    )
-    repaired = view.results.metrics(TWELVE, FREQUENCY, f"{TAYLOR}, compensated")["sidelobe_db"]
     times = {name: _seconds(view, name) for name in TIMES}
     claims = [
         *_resonance_claims(view),
         *array_claims(view, SEVEN, FREQUENCY),
-        *taylor_claims(classical, technique, repaired, whole),
+        *taylor_claims(view, TWELVE, FREQUENCY),
         Claim(
             "The technique is faster than solving 7 or 12 patches whole",
             " and ".join(f"{whole / small:.1f}" for small, whole in TIMES.values()) + " times",
