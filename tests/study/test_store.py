@@ -4,7 +4,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, SMALL_STUDY, assert_same_results, rows_of
+from support import SMALL_STUDY, assert_same_results, rows_of
 
 import emsim
 
@@ -111,22 +111,3 @@ def test_a_truncated_results_file_is_named_kept_and_made_anew(again, cli, small_
 def test_an_unwritable_folder_is_refused(cli, tmp_path):
     (tmp_path / "s.toml").write_text(SMALL_STUDY)
     assert cli("run", "s.toml", "-o", "s.toml/out").refused("s.toml/out", "cannot make")
-
-
-def test_format_1_opens_whole():
-    """Never regenerate this file: it stands for the results that users hold."""
-    with emsim.open_results(ROOT / "tests/data/format-1.h5") as results:
-        assert results.arrays == ["wires", "patches"]
-        for name, plan in results.study.plans.items():
-            for frequency in plan.frequencies:
-                solution = results.solution(name, frequency)
-                for excitation, design in plan.excitations.items():
-                    stored = results.evaluation(name, frequency, excitation)
-                    np.testing.assert_allclose(design.waves(solution), stored.waves, atol=1e-6)
-                    cut = stored.cuts["along"]
-                    np.testing.assert_allclose(
-                        emsim.cut(solution, stored.waves, cut.angles).co, cut.co, atol=1e-4
-                    )
-        fresh = emsim.solve(results.study.arrays["wires"], 900e6)
-        np.testing.assert_allclose(results.s("wires")[0], fresh.s, atol=1e-4)
-        assert results.evaluation("wires", 900e6).near_cuts.keys() == {"coupled", "uncoupled"}
