@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run install test lint benchmark
+.PHONY: run install test test-all lint benchmark
 
 run: install
 	$(BIN)/python scripts/run_dta.py $(ARGS)
@@ -10,6 +10,10 @@ install: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+# Adds the slow checks, and those by pyuvdata, which needs older libraries than users get.
+test-all: .venv/installed-dev .peers/pyuvdata/ready
+	$(MAKE) test ARGS="-m '' $(ARGS)"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -30,3 +34,8 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ .venv/installed
+
+.peers/pyuvdata/ready:
+	$(PYTHON) -m venv .peers/pyuvdata
+	.peers/pyuvdata/bin/python -m pip install --quiet 'pyuvdata>=3.2.2'
+	@touch $@

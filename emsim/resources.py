@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
@@ -62,14 +63,44 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+class _BlasLimits:
+    """BLAS has one setting for the whole process, which threads may enter and leave in any order.
+
+    It is held to the least that any thread asks for, and put back when the last has left.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._asked: dict[int, int] = {}
+        self._original: Any = None
+
+    def ask(self, count: int | None) -> int | None:
+        """Set this thread's limit, or lift it with None. Returns the one that it had."""
+        with self._lock:
+            if not self._asked:
+                self._original = _blas().limit(limits=None)
+            before = self._asked.pop(threading.get_ident(), None)
+            if count is not None:
+                self._asked[threading.get_ident()] = count
+            if self._asked:
+                for library in _blas().lib_controllers:
+                    library.set_num_threads(min(self._asked.values()))
+            else:
+                self._original.restore_original_limits()
+            return before
+
+
+_limits = _BlasLimits()
+
+
 @contextlib.contextmanager
 def limit_threads(count: int) -> Iterator[None]:
     """Hold BLAS and emsim's own kernels to `count` threads."""
-    token = _budget.set(count)
+    token, before = _budget.set(count), _limits.ask(count)
     try:
-        with _blas().limit(limits=count):
-            yield
+        yield
     finally:
+        _limits.ask(before)
         _budget.reset(token)
 
 

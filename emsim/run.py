@@ -4,12 +4,13 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from emsim.observer import Observer
 from emsim.report.build import write_report
-from emsim.study.folder import RunFolder, Survey
+from emsim.runner.solving import Shard, Tally, gather, solve_study
+from emsim.store.folder import RunFolder, Survey
+from emsim.store.results import Results
 from emsim.study.load import load_study
 from emsim.study.model import Case, Study
-from emsim.study.results import Results
-from emsim.study.runner import Observer, Shard, Tally, gather, solve_study
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def run_study(
     observer: Observer | None = None,
 ) -> Tally:
     """Do what `emsim run` does. A shard only solves; `merge` then gathers and reports."""
-    study = study if isinstance(study, Study) else load_study(study)
+    study = study.current() if isinstance(study, Study) else load_study(study)
     run, observer = RunFolder(folder), observer or Observer()
     tally = solve_study(
         study, run, jobs=jobs, shard=shard, scheduler=scheduler, overwrite=overwrite, observer=observer

@@ -8,12 +8,12 @@ from emsim import validate
 from emsim.design import checking
 from emsim.design.checking import DESIGN, Outcome
 from emsim.design.output import claim_folder, write_design
-from emsim.design.search import CHAINS, Crew, search_positions, search_weights
+from emsim.design.search import CHAINS, Workers, search_positions, search_weights
 from emsim.design.spec import load_spec
+from emsim.observer import Observer
 from emsim.report.design import write_design_report
+from emsim.runner.pool import Pool, local_pool
 from emsim.solvers.dispatch import DEFAULT_TOLERANCE, SOLVERS, choose_solver
-from emsim.study.pool import Pool, local_pool
-from emsim.study.runner import Observer
 
 REPORT_SECONDS = 10.0
 
@@ -41,32 +41,32 @@ def optimize(
     checking.require_matchable(wanted)
     claim_folder(wanted, place, overwrite)
 
-    crew = Crew(Pool(local_pool(jobs, CHAINS).workers, 1), observer, began + wanted.seconds)
-    sweeps = checking.measure(wanted, crew, rivals, f"Solving {' and '.join(rivals)}")
+    workers = Workers(Pool(local_pool(jobs, CHAINS).workers, 1), observer, began + wanted.seconds)
+    sweeps = checking.measure(wanted, workers, rivals, f"Solving {' and '.join(rivals)}")
     checks = (time.monotonic() - began) / len(rivals) + 1.5 * checking.nec_seconds(wanted) * -(
-        -4 // crew.pool.workers
+        -4 // workers.pool.workers
     )
-    crew.deadline -= checks + REPORT_SECONDS
+    workers.deadline -= checks + REPORT_SECONDS
     if wanted.line is None:
-        improvements = search_weights(wanted, crew)
+        improvements = search_weights(wanted, workers)
     else:
         least = {f: m.gain_dbi - (wanted.gain_loss_db or 0) for f, m in sweeps[wanted.gain_reference].items()}
-        improvements = search_positions(wanted, crew, least)
+        improvements = search_positions(wanted, workers, least)
     for best in improvements:
         write_design(
             wanted, best, place, "The best so far of a search that has not finished. It has not been checked."
         )
 
-    sweeps = checking.measure(wanted, crew, {DESIGN: best}, "Checking the design") | sweeps
+    sweeps = checking.measure(wanted, workers, {DESIGN: best}, "Checking the design") | sweeps
     outcome = Outcome(
         wanted,
         {DESIGN: best} | rivals,
         sweeps,
-        checking.by_nec(wanted, crew, best, sweeps[DESIGN]),
-        crew.cut_short,
+        checking.by_nec(wanted, workers, best, sweeps[DESIGN]),
+        workers.cut_short,
     )
     remark = "It does not meet every limit." if outcome.unmet else "Checked: it meets every limit."
-    if crew.cut_short:
+    if workers.cut_short:
         remark += " The time budget ended the search early, so that command may not repeat it."
         observer.note("the time budget ended the search early, so the same seed may give another result")
     write_design(wanted, best, place, remark)

@@ -1,8 +1,12 @@
 """Quantities as users write them ("900 MHz", "128mm") to SI, and back for messages."""
 
+import cmath
 import math
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from decimal import Decimal
+from typing import Annotated, Any
 
 from emsim.errors import InputError
 
@@ -59,6 +63,47 @@ def parse_length(value: object) -> float:
     return _parse(str(value), LENGTH_UNITS, "128 mm", "m")
 
 
+def parse_complex(value: object) -> complex:
+    """A number, [real, imaginary], "1+2j", or { magnitude or db, phase_deg }."""
+    try:
+        if isinstance(value, list) and len(value) == 2:
+            return complex(*value)
+        if isinstance(value, dict) and set(value) - {"phase_deg"} in ({"magnitude"}, {"db"}):
+            size = value["magnitude"] if "magnitude" in value else 10 ** (value["db"] / 20)
+            return cmath.rect(size, math.radians(value.get("phase_deg", 0)))
+        if isinstance(value, int | float | str) and not isinstance(value, bool):
+            return complex(str(value).replace(" ", ""))
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(
+        f"cannot read {str(value)[:40]}; write a number, [real, imaginary] or {{ magnitude, phase_deg }}"
+    )
+
+
+def as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+@dataclass(frozen=True)
+class Read:
+    """In an annotation: how a study file's value is read. With `first`, its type is checked afterwards."""
+
+    parse: Callable[[Any], Any]
+    first: bool = False
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic import BeforeValidator, PlainValidator
+
+        validator = BeforeValidator(self.parse) if self.first else PlainValidator(self.parse)
+        return validator.__get_pydantic_core_schema__(source, handler)
+
+
+Length = Annotated[float, Read(parse_length)]
+Frequency = Annotated[float, Read(parse_frequency)]
+Complex = Annotated[complex, Read(parse_complex)]
+ONE_OR_MORE = Read(as_list, first=True)
+
+
 def format_frequency(hertz: float) -> str:
     return f"{hertz / 1e6:.9g} MHz"
 
@@ -69,3 +114,8 @@ def format_length(metres: float) -> str:
 
 def format_bytes(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 case" and "2,000 cases"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -54,5 +54,10 @@ def triples(name: str, values: ArrayLike) -> Floats:
     if result.ndim != 2 or result.shape[1] != 3 or not len(result):
         raise InputError(f"{name} must be a list of [x, y, z] rows, such as [[0, 0, 0], [0, 0, 0.2]]")
     result += 0.0  # -0.0 becomes 0.0, so that equal models hash alike
-    result.flags.writeable = False
-    return result
+    return read_only(result)
+
+
+def read_only(values: Floats) -> Floats:
+    """For what a model is built from: the solvers remember models, so an edit in place would be ignored."""
+    values.flags.writeable = False
+    return values

@@ -8,6 +8,7 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -63,6 +64,19 @@ PyNEC.nec_context.fr_card, pathlib.Path.replace = faulty_fr_card, faulty_replace
 """
 
 needs_nec2c = pytest.mark.skipif(shutil.which("nec2c") is None, reason="nec2c is not installed")
+
+# pyuvdata holds Numba and NumPy back, so it has an environment of its own.
+PYUVDATA = ROOT / ".peers/pyuvdata/bin/python"
+needs_pyuvdata = pytest.mark.skipif(not PYUVDATA.exists(), reason="pyuvdata is not installed: make test-all")
+
+
+def pyuvdata_beam(code, folder):
+    """The axes and data of the `beam` that this code reads."""
+    names = ("freq_array", "axis1_array", "axis2_array", "data_array")
+    save = f"numpy.savez('beam.npz', **{{name: getattr(beam, name) for name in {names}}})"
+    subprocess.run([PYUVDATA, "-c", f"import numpy, pyuvdata\n{code}\n{save}"], cwd=folder, check=True)
+    with np.load(folder / "beam.npz") as arrays:
+        return SimpleNamespace(**arrays)
 
 
 @dataclass

@@ -1,13 +1,16 @@
 """The docs' examples run, their links lead somewhere, and they cover the public interface."""
 
 import re
+import subprocess
+import sys
 import tomllib
 
 import pytest
 from support import ROOT
 
 import emsim
-from emsim.design import spec
+from emsim import registry
+from emsim.design import goals, spec
 from emsim.study import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,7 +25,10 @@ def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(blocks(page, "python"))
     assert "assert" in code
-    exec(compile(code, page.name, "exec"), {})
+    if "emsim import extend" in code:  # what it adds must not stay in this process
+        subprocess.run([sys.executable, "-c", code], check=True)
+    else:
+        exec(compile(code, page.name, "exec"), {})
 
 
 @pytest.mark.parametrize(
@@ -48,4 +54,8 @@ def test_every_public_name_and_study_key_is_documented():
     words = set(re.findall(r"[\w-]+", " ".join(page.read_text() for page in PAGES)))
     tables = [t for module in (schema, spec) for t in vars(module).values() if hasattr(t, "model_fields")]
     keys = {key for table in tables for key in table.model_fields}
-    assert {*emsim.__all__, *keys, *schema.ELEMENTS, *schema.LAYOUTS} - words == set()
+    registries = (registry.ELEMENTS, registry.LAYOUTS, registry.DISTRIBUTIONS, registry.TAPERS)
+    kinds = {name: kind for kinds in registries for name, kind in kinds.items() if kind.built_in}
+    keys |= {key for kinds in registries for kind in kinds.values() if kind.built_in for key in kind.settings}
+    keys |= set(registry.settings_of(emsim.Excitation, emsim.NullFill, goals.Mask, goals.Errors))
+    assert {*emsim.__all__, *keys, *kinds} - words == set()

@@ -3,7 +3,6 @@
 import numpy as np
 import scipy.linalg
 
-from emsim.analysis.patterns import cut_angles, hemisphere_grid
 from emsim.constants import Complexes
 from emsim.sequences import chunks
 from emsim.solvers.solution import Solution
@@ -19,12 +18,7 @@ def compensate(solution: Solution, ideal: Complexes) -> Complexes:
     The fit covers both polarisations over the principal cut of a linear array, or over the forward
     hemisphere of a planar one. The result has the available power of `ideal`.
     """
-    frame = solution.array.frame
-    if frame.two_dimensional:
-        directions, inside, _ = hemisphere_grid(solution, 1.5)
-        directions = directions[inside]
-    else:
-        directions = frame.direction(cut_angles(solution)[::2])
+    directions = solution.array.aperture.coverage(solution.array.electrical_size(solution.wavelength))
     gram, pull = np.zeros(solution.s.shape, dtype=complex), np.zeros(len(ideal), dtype=complex)
     for part in chunks(len(directions), 2e6 / len(ideal)):
         patterns = solution.radiator.far_field(directions[part], None).reshape(-1, len(ideal))

@@ -2,31 +2,22 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Literal
+from dataclasses import dataclass, fields
+from inspect import Parameter
+from typing import Any, Literal
 
 import numpy as np
 
 from emsim import validate
 from emsim.analysis.compensation import compensate
-from emsim.constants import C0, Complexes, Floats, Indices
+from emsim.constants import C0, Complexes, Floats
 from emsim.errors import InputError
 from emsim.geometry.array import Array
+from emsim.registry import TAPERS, Kind
+from emsim.solvers.drive import Drive
 from emsim.solvers.solution import Solution
 from emsim.synthesis import nullfill, tapers
-
-# The settings that each kind needs, and those that it may have.
-KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "uniform": ((), ()),
-    "triangular": ((), ("ends",)),
-    "cosine": ((), ("pedestal",)),
-    "chebyshev": (("sidelobe_db",), ()),
-    "taylor": (("sidelobe_db",), ("nbar",)),
-    "slope": ((), ("shape",)),
-    "weights": (("weights",), ()),
-}
-_ROOT_KINDS = ("chebyshev", "slope")
-_SETTINGS = sorted({name for needed, optional in KINDS.values() for name in needed + optional})
+from emsim.units import Complex, Frequency
 
 
 @dataclass(frozen=True)
@@ -38,7 +29,7 @@ class NullFill:
 
     epsilon: float | None = None
     depth_db: float | None = None
-    nulls: str | tuple[int, ...] = "all"
+    nulls: str | Sequence[int] = "all"
     signs: str = "symmetric"
 
     def __post_init__(self) -> None:
@@ -63,40 +54,79 @@ def _epsilon_for_depth(
     return nullfill.epsilon_for_depth(base, depth, nulls, signs)
 
 
-@dataclass(frozen=True)
+def taper_settings(kind: str) -> dict[str, Parameter]:
+    """The settings that a kind of excitation takes: its taper's arguments after the positions."""
+    return {} if kind == "weights" else dict(list(TAPERS.find(kind).settings.items())[1:])
+
+
+@dataclass(frozen=True, init=False)
 class Excitation:
-    """How an array is driven. docs/excitations.md describes every setting."""
+    """How an array is driven. Any other keyword goes to the taper; docs/excitations.md describes all."""
 
     kind: str = "uniform"
-    _: KW_ONLY
-    sidelobe_db: float | None = None
-    nbar: int | None = None
-    pedestal: float | None = None
-    ends: str | None = None
-    shape: str | None = None
+    settings: tuple[tuple[str, Any], ...] = ()  # of the taper
     weights: tuple[complex, ...] | None = None
     port_weights: tuple[complex, ...] | None = None
     null_fill: NullFill | None = None
     steer_deg: float = 0.0
     downtilt_deg: float = 0.0
     azimuth_deg: float = 0.0
-    steering: Literal["delay", "phase"] = "delay"
+    steering: str = "delay"
     design_frequency: float | None = None
-    drive: Literal["matched", "voltage"] = "matched"
+    drive: str = "matched"
     compensate: bool = False
 
-    def __post_init__(self) -> None:
-        if self.kind == "uniform" and self.weights is not None:
-            object.__setattr__(self, "kind", "weights")
-        validate.one_of("kind", self.kind, KINDS)
-        needed, optional = KINDS[self.kind]
-        for name in _SETTINGS:
-            if getattr(self, name) is None and name in needed:
-                raise InputError(f"a {self.kind} excitation needs {name}")
-            if getattr(self, name) is not None and name not in needed + optional:
-                raise InputError(
-                    f"{name} does not apply to a {self.kind} excitation; remove it or change kind"
-                )
+    def __init__(
+        self,
+        kind: str = "uniform",
+        *,
+        weights: Sequence[Complex] | None = None,
+        port_weights: Sequence[Complex] | None = None,
+        null_fill: NullFill | None = None,
+        steer_deg: float = 0.0,
+        downtilt_deg: float = 0.0,
+        azimuth_deg: float = 0.0,
+        steering: Literal["delay", "phase"] = "delay",
+        design_frequency: Frequency | None = None,
+        drive: Literal["matched", "voltage"] = "matched",
+        compensate: bool = False,
+        **settings: Any,
+    ) -> None:
+        kind = "weights" if kind == "uniform" and weights is not None else kind
+        settings = dict(settings.pop("settings", ())) | settings  # dataclasses.replace passes the old ones
+        given = {
+            name: tuple(x) if isinstance(x, list) else x
+            for name, x in sorted(settings.items())
+            if x is not None
+        }
+        arguments = locals() | {"settings": tuple(given.items())}
+        vars(self).update({field.name: arguments[field.name] for field in fields(self)})
+        vars(self)["_taper"] = TAPERS.get(kind)  # it travels to workers that never imported its file
+        self._check()
+
+    def __getattr__(self, name: str) -> Any:
+        """A taper's setting, or None if it was not given."""
+        if not name.startswith("_") and any(name in kind.settings for kind in TAPERS.values()):
+            return dict(self.settings).get(name)
+        raise AttributeError(f"an Excitation has no {name!r}")
+
+    @property
+    def taper_kind(self) -> Kind:
+        return vars(self).get("_taper") or TAPERS.find("uniform" if self.kind == "weights" else self.kind)
+
+    def _check(self) -> None:
+        known, given = taper_settings(self.kind), dict(self.settings)
+        needed = [name for name, setting in known.items() if setting.default is setting.empty]
+        if self.kind == "weights":
+            needed = ["weights"]
+        if self.weights is not None:
+            given["weights"] = self.weights
+        if missing := [name for name in needed if name not in given]:
+            raise InputError(f"a {self.kind} excitation needs {missing[0]}")
+        if strays := [name for name in given if name not in (*known, *needed)]:
+            raise InputError(
+                f"{strays[0]} does not apply to a {self.kind} excitation; remove it or change kind"
+            )
         for name in ("weights", "port_weights"):
             if (given := getattr(self, name)) is not None:
                 values = validate.numbers(name, given, complex)
@@ -125,33 +155,36 @@ class Excitation:
         return self.steer_deg - self.downtilt_deg
 
     def steered(self, angle: float) -> "Excitation":
-        return replace(self, steer_deg=float(angle), downtilt_deg=0.0)
+        return self.changed(steer_deg=float(angle), downtilt_deg=0.0)
+
+    def changed(self, **values: Any) -> "Excitation":
+        """Like dataclasses.replace, but unchecked, so that it serves where the taper's file is not loaded."""
+        other = object.__new__(Excitation)
+        vars(other).update(vars(self) | values)
+        return other
 
     def _line_taper(self, along: Floats) -> Complexes:
-        """Amplitudes at sorted positions on a line."""
-        given = {name: value for name in _SETTINGS if (value := getattr(self, name)) is not None}
-        if self.kind == "uniform":
-            return np.ones(len(along))
-        if self.kind in _ROOT_KINDS:
+        """Amplitudes at positions on a line."""
+        kind = self.taper_kind
+        if kind.traits.get("equal_spacing"):
             _require_equal_spacing(along, f"a {self.kind} taper")
-            return getattr(tapers, self.kind)(len(along), **given)
-        return getattr(tapers, self.kind)(along, **given)
+        amplitudes = kind.function(
+            len(along) if kind.traits.get("equal_spacing") else along, **dict(self.settings)
+        )
+        if np.shape(amplitudes) != along.shape or not np.isfinite(amplitudes).all():
+            raise InputError(
+                f"the {self.kind} taper must give one finite weight for each of {len(along)} positions"
+            )
+        return np.asarray(amplitudes)
 
     def _line(self, array: Array) -> tuple[Floats, Complexes]:
         """Sorted positions and base weights along the array's up axis: its elements, or a grid's rows."""
-        if array.frame.two_dimensional:
-            grid = _grid(array)
-            if grid is None or self.weights is not None:
-                raise InputError(
-                    "root methods need a named taper on equally spaced rows; use taylor or cosine alone"
-                )
-            return grid[0], self._line_taper(grid[0])
-        order = np.argsort(array.along)
+        along, row = array.aperture.rows()
         if self.weights is None:
-            return array.along[order], self._line_taper(array.along[order])
-        if len(self.weights) != len(order):
-            raise InputError("null fill needs one weight for each element, not for each port")
-        return array.along[order], np.array(self.weights)[order]
+            return along, self._line_taper(along)
+        if len(self.weights) != len(along):
+            raise InputError("null fill needs a named taper, or one weight for each element of a line")
+        return along, np.array(self.weights)[np.argsort(row)]
 
     def filled_nulls(self, array: Array, frequency: float) -> tuple[int, ...]:
         """The numbers of the nulls that `null_fill` fills."""
@@ -161,7 +194,7 @@ class Excitation:
         _require_equal_spacing(along, "null fill")
         nulls, found = self.null_fill.nulls, nullfill.roots(base)
         if not isinstance(nulls, str):
-            return nulls
+            return tuple(nulls)
         numbers = nullfill.null_numbers(found)
         if nulls != "all":  # beyond half-wave spacing, one root makes nulls at several angles
             step = 2 * np.pi * (self.design_frequency or frequency) / C0 * np.diff(along).mean()
@@ -193,19 +226,11 @@ class Excitation:
             array.port_waves(self.weights)  # refuses the wrong length
             if self.null_fill is None:
                 return np.array(self.weights)
-        if not array.frame.two_dimensional:
-            return self._filled_line(array, frequency)[np.argsort(np.argsort(array.along))]
-        grid = _grid(array)
-        if grid is not None or self.kind in _ROOT_KINDS or self.null_fill is not None:
-            rows = self._filled_line(array, frequency)
-            assert grid is not None
-            _, row, columns, column = grid
-            return rows[row] * (1.0 if self.kind == "slope" else self._line_taper(columns)[column])
-        local = _facing(array)
-        radius = np.linalg.norm(local - local.mean(axis=0), axis=1)
-        edge = radius.max() * (1 + 1 / np.sqrt(len(radius)))  # about half a spacing further out
-        radial = self._line_taper(np.r_[radius, -edge, edge])[:-2]
-        return radial / np.abs(radial).max()
+        traits = self.taper_kind.traits
+        if traits.get("equal_spacing") or self.null_fill is not None:
+            array.aperture.rows()  # refuses a layout that has none
+        across = np.ones_like if traits.get("rows_only") else self._line_taper
+        return array.aperture.lay(lambda rows: self._filled_line(array, frequency), across)
 
     def ideal(self, array: Array, frequency: float) -> Complexes:
         """The steered weight of each port, as an array-factor tool would give it."""
@@ -214,14 +239,12 @@ class Excitation:
             weights = array.port_waves(weights)
         else:
             weights = _shared(array, weights, self.port_weights)
-        if self.azimuth_deg and not array.frame.two_dimensional:
-            raise InputError("a linear array cannot be steered in azimuth; use steer_deg")
         return weights * self.steering_phases(array, frequency, np.array(self.elevation_deg))
 
     def steering_phases(self, array: Array, frequency: float, elevations: Floats) -> Complexes:
         """The unit phasors (..., ports) that steer to each elevation."""
         set_at = self.design_frequency if self.steering == "phase" and self.design_frequency else frequency
-        paths = array.frame.direction(elevations, self.azimuth_deg) @ (array.positions - array.centre).T
+        paths = array.aperture.direction(elevations, self.azimuth_deg) @ (array.positions - array.centre).T
         return np.exp(-2j * np.pi * set_at / C0 * paths[..., array.port_element])
 
     def waves(self, solution: Solution) -> Complexes:
@@ -231,17 +254,8 @@ class Excitation:
             ideal = (solution.uncoupled() if self.compensate else solution).voltage_drive(ideal)
         return compensate(solution, ideal) if self.compensate else ideal
 
-
-def _facing(array: Array) -> Floats:
-    """The driven elements' coordinates up and across."""
-    axes = np.array([array.frame.up, array.frame.across])
-    return np.round((array.positions[array.driven] - array.centre) @ axes.T, 9)
-
-
-def _grid(array: Array) -> tuple[Floats, Indices, Floats, Indices] | None:
-    """Of a rectangular or triangular grid: its rows, each element's row, its columns, each one's column."""
-    (rows, row), (columns, column) = (np.unique(axis, return_inverse=True) for axis in _facing(array).T)
-    return (rows, row, columns, column) if len(rows) * len(columns) <= 2.1 * len(row) else None
+    def on(self, solution: Solution) -> Drive:
+        return Drive(self.waves(solution), (self.elevation_deg, self.azimuth_deg))
 
 
 def _shared(array: Array, weights: Complexes, shares: Sequence[complex]) -> Complexes:

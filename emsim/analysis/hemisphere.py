@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from emsim.analysis.patterns import hemisphere_grid, tilted
 from emsim.constants import Complexes, Floats
-from emsim.solvers.solution import Drive, Solution, aim_of, gain_dbi
+from emsim.solvers.solution import AnyDrive, Solution, gain_dbi
 
 _STENCIL = np.array([(a, b) for a in (0, -1, 1) for b in (0, -1, 1)], dtype=float)
 
@@ -30,7 +29,7 @@ class UVMap:
     cross_dbi: Floats
 
 
-def uv_map(solution: Solution, excitation: Drive = None, points: int = 241) -> UVMap:
+def uv_map(solution: Solution, excitation: AnyDrive = None, points: int = 241) -> UVMap:
     frame, waves = solution.array.frame, solution.waves(excitation)
     axis = np.linspace(-1, 1, points)
     u, v = np.meshgrid(axis, axis)
@@ -51,27 +50,28 @@ def _climb(solution: Solution, waves: Complexes, tilts: Floats, step: float) -> 
             break
         trials = tilts[moving, None] + strides[moving, None, None] * _STENCIL
         trials /= np.maximum(1, np.linalg.norm(trials, axis=-1, keepdims=True) / (np.pi / 2))
-        level = gain_dbi(solution.field(tilted(solution, trials), waves), 1.0)
+        level = gain_dbi(solution.field(solution.array.frame.tilted(trials), waves), 1.0)
         best = np.where(level.max(axis=1) > level[:, 0] + 1e-7, level.argmax(axis=1), 0)
         tilts[moving] = trials[np.arange(len(moving)), best]
         strides[moving[best == 0]] /= 2
     return tilts
 
 
-def highest_lobes(solution: Solution, excitation: Drive = None) -> tuple[Lobe, Lobe | None]:
+def highest_lobes(solution: Solution, excitation: AnyDrive = None) -> tuple[Lobe, Lobe | None]:
     """The main beam and the highest other lobe, grating lobes included, in front of the array."""
-    frame, waves = solution.array.frame, solution.waves(excitation)
+    frame, drive = solution.array.frame, solution.drive(excitation)
+    waves = drive.waves
     power = solution.accepted_power(waves)
-    directions, inside, tilts = hemisphere_grid(solution, 3)
+    tilts, inside = frame.hemisphere(solution.array.electrical_size(solution.wavelength).max(), 3)
     step = float(tilts[1, 0, 0] - tilts[0, 0, 0])
     level = np.full(inside.shape, -np.inf)
-    level[inside] = gain_dbi(solution.field(directions[inside], waves), power)
+    level[inside] = gain_dbi(solution.field(frame.tilted(tilts[inside]), waves), power)
     tops = np.argwhere((level == maximum_filter(level, 3)) & (level > level.max() - 150))
     tops = tops[np.argsort(-level[tuple(tops.T)], kind="stable")[:40]]
-    found = tilted(solution, _climb(solution, waves, tilts[tuple(tops.T)], step))
+    found = frame.tilted(_climb(solution, waves, tilts[tuple(tops.T)], step))
     height = gain_dbi(solution.field(found, waves), power)
 
-    aim = frame.direction(*aim_of(excitation))
+    aim = frame.direction(*drive.aim)
     main = int(np.argmax(np.where(height > height.max() - 0.01, found @ aim, -np.inf)))
     # Another top is a lobe of its own only if the pattern dips on the way to it.
     path = found[main] + np.linspace(0, 1, 64)[:, None, None] * (found - found[main]) + 1e-9 * frame.boresight

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from emsim import validate
 from emsim.constants import Complexes, Floats, Indices
+from emsim.geometry.aperture import fine_angles
 from emsim.geometry.frame import spherical
-from emsim.solvers.solution import Drive, Solution, aim_of, decibels, gain_dbi
+from emsim.solvers.solution import AnyDrive, Solution, decibels, gain_dbi
 
 PLANES = ("along", "across", "theta", "phi")
 HALF_POWER = 10 * np.log10(2)
@@ -108,14 +109,13 @@ class Cut:
 
 def cut_angles(solution: Solution, across: bool = False) -> Floats:
     """-90 to 90 degrees in tenths, or finer where the lobes need it."""
-    depth, *sides = solution.array.electrical_size(solution.wavelength)
-    size = max(depth, sides[not across])
-    return np.linspace(-90, 90, 1800 * int(np.ceil(size / 70 + 1e-9)) + 1)
+    depth, width, length = solution.array.electrical_size(solution.wavelength)
+    return fine_angles(max(depth, width if across else length))
 
 
 def cut(
     solution: Solution,
-    excitation: Drive = None,
+    excitation: AnyDrive = None,
     angles: ArrayLike | None = None,
     *,
     plane: str = "along",
@@ -127,14 +127,14 @@ def cut(
     "theta" and "phi" vary those spherical angles, and need `angles`.
     """
     validate.one_of("plane", plane, ("along", "across") if angles is None else PLANES)
-    frame, waves, across = solution.array.frame, solution.waves(excitation), plane == "across"
+    frame, drive, across = solution.array.frame, solution.drive(excitation), plane == "across"
     x = cut_angles(solution, across) if angles is None else np.atleast_1d(np.asarray(angles, dtype=float))
     pair = (x, at) if plane in ("along", "theta") else (at, x)
     directions = frame.direction(*pair) if plane in ("along", "across") else spherical(*pair)[0]
-    field = solution.field(directions, waves)
+    field = solution.field(directions, drive)
     co, cross = ((field * axis).sum(axis=-1) for axis in frame.ludwig3(directions))
-    aim = aim_of(excitation)[across]
-    return Cut(x, co, cross, solution.accepted_power(waves), solution.available_power(waves), aim)
+    aim = drive.aim[1] if across else drive.aim[0]
+    return Cut(x, co, cross, solution.accepted_power(drive), solution.available_power(drive), aim)
 
 
 class ElementPatterns:
@@ -153,25 +153,8 @@ class ElementPatterns:
         """(angles, ports)."""
         return gain_dbi(np.stack([self.co, self.cross], axis=-1), 1.0)
 
-    def cut(self, excitation: Drive = None) -> Cut:
-        a = self.solution.waves(excitation)
+    def cut(self, excitation: AnyDrive = None) -> Cut:
+        drive = self.solution.drive(excitation)
+        a = drive.waves
         powers = self.solution.accepted_power(a), self.solution.available_power(a)
-        return Cut(self.angles, self.co @ a, self.cross @ a, *powers, aim_of(excitation)[0])
-
-
-def tilted(solution: Solution, tilt: Floats) -> Floats:
-    """Directions for (..., 2) tilts from boresight towards across and up, in radians, up to a right angle."""
-    size = np.maximum(np.linalg.norm(tilt, axis=-1), 1e-300)
-    scale = np.sin(np.minimum(size, np.pi / 2)) / size
-    return solution.array.frame.from_uv(tilt[..., 0] * scale, tilt[..., 1] * scale)
-
-
-def hemisphere_grid(solution: Solution, per_lobe: float) -> tuple[Floats, Floats, Floats]:
-    """A square grid of tilts with `per_lobe` points across the narrowest lobe.
-
-    Returns directions (n, n, 3), which of them lie within the forward hemisphere, and the tilts.
-    """
-    size = solution.array.electrical_size(solution.wavelength).max()
-    axis = np.linspace(-np.pi / 2, np.pi / 2, 2 * int(np.pi / 2 * per_lobe * (size + 3)) + 1)
-    tilts = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1)
-    return tilted(solution, tilts), np.linalg.norm(tilts, axis=-1) <= np.pi / 2 + axis[1] - axis[0], tilts
+        return Cut(self.angles, self.co @ a, self.cross @ a, *powers, drive.aim[0])

@@ -1,13 +1,14 @@
 """Active match and realised gain as the beam is scanned."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emsim.analysis.excitation import Excitation
 from emsim.constants import Complexes, Floats, Indices
-from emsim.solvers.solution import Solution, decibels, gain_dbi, wave_ratio
+from emsim.solvers.drive import wave_ratio
+from emsim.solvers.solution import Solution, decibels, gain_dbi
 
 
 def reflection_db(reflection: ArrayLike) -> Floats:
@@ -47,12 +48,12 @@ def scan(solution: Solution, excitation: Excitation | None = None, angles: Array
     if design.compensate or design.drive == "voltage" or design.null_fill is not None:
         waves = np.array([design.steered(angle).waves(solution) for angle in x])
     else:
-        base = replace(design.steered(0), azimuth_deg=0.0)
+        base = design.steered(0).changed(azimuth_deg=0.0)
         weights = base.ideal(array, solution.frequency) / base.steering_phases(
             array, solution.frequency, np.zeros(())
         )
         waves = weights * design.steering_phases(array, solution.frequency, x)
     reflection = wave_ratio(waves @ solution.s.T, waves)
-    fields = solution.radiator.far_field(array.frame.direction(x, design.azimuth_deg), waves.T)
+    fields = solution.radiator.far_field(array.aperture.direction(x, design.azimuth_deg), waves.T)
     towards = np.einsum("aca->ac", fields) / np.linalg.norm(waves, axis=1, keepdims=True)
     return Scan(x, reflection, gain_dbi(towards, 1.0))

@@ -7,6 +7,8 @@ arrays of 3, 4 and 5.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,8 @@ from emsim.constants import Complexes, Floats, Indices
 from emsim.errors import InputError
 from emsim.geometry.array import Array
 from emsim.solvers.dispatch import DEFAULT_TOLERANCE, solve
-from emsim.solvers.solution import Drive, Radiator, Solution
+from emsim.solvers.radiator import Pattern, Radiator
+from emsim.solvers.solution import AnyDrive, Solution
 from emsim.synthesis.tapers import equally_spaced
 
 
@@ -28,8 +31,7 @@ def small_arrays(array: Array, neighbourhood: int = 2) -> dict[int, Array]:
     """The short arrays that stand in for `array`, by their number of elements."""
     validate.whole("neighbourhood", neighbourhood, 0)
     frame, needs = array.frame, "the small-array technique lets one element stand for its like, so it needs"
-    if frame.shape != "linear":
-        raise InputError(f"{needs} a linear array")
+    array.aperture.require_line(needs.removesuffix(" needs"))
     if len(array.kinds) > 1 or np.ptp(array.rotations, axis=0).any():
         raise InputError(f"{needs} identical elements, turned alike")
     if not equally_spaced(array.along):
@@ -46,14 +48,17 @@ def small_arrays(array: Array, neighbourhood: int = 2) -> dict[int, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Borrowed:
+class _Borrowed(Radiator):
     """Patterns of small arrays' ports, each moved to the place of the port that borrows it."""
 
     k: float
     ports: int
     parts: list[tuple[Radiator, Indices, Indices, Floats]]  # lender, its ports, borrowers, their shifts
 
-    def far_field(self, directions: Floats, waves: Complexes | None) -> Complexes:
+    def pattern(self, waves: Complexes | None) -> Pattern:
+        return partial(self._summed, waves)
+
+    def _summed(self, waves: Complexes | None, directions: Floats) -> Complexes:
         out = np.zeros((len(directions), 3, self.ports), dtype=complex)
         for radiator, lent, borrowers, shifts in self.parts:
             phases = np.exp(1j * self.k * directions @ shifts.T)
@@ -66,7 +71,7 @@ def combine(array: Array, solved: Mapping[int, Solution], neighbourhood: int = 2
     order, each = np.argsort(array.along), len(array.kinds[0].ports)
     ports = array.port_offsets[order, None] + np.arange(each)
     s = np.zeros((array.port_count,) * 2, dtype=complex)
-    lent: dict[int, list[tuple[int, int, Floats]]] = {}
+    lent: dict[int, list[tuple[Any, ...]]] = {}
     for n, window in enumerate(_windows(len(array), neighbourhood)):
         small, place = solved[len(window)], n - window.start
         own = place * each + np.arange(each)
@@ -114,7 +119,7 @@ class Prediction:
     sidelobe_error_db: float
 
 
-def judge(model: Solution, exact: Solution, excitation: Drive = None) -> Prediction:
+def judge(model: Solution, exact: Solution, excitation: AnyDrive = None) -> Prediction:
     """How well `model` (uncoupled, or small-array) predicts the exact pattern of the same waves."""
     waves = exact.waves(excitation)
     truth = cut(exact, waves)

@@ -7,8 +7,8 @@ from emsim import run
 from emsim.cli.console import say, show
 from emsim.cli.progress import Reporter
 from emsim.cli.studies import name_cases, open_study, output_folder, show_summary
-from emsim.study import slurm
-from emsim.study.folder import RunFolder
+from emsim.runner import slurm
+from emsim.store.folder import RunFolder
 
 
 def _name_lacking(progress: run.Progress) -> None:
@@ -59,7 +59,7 @@ def submit(
     dry_run: bool,
 ) -> None:
     with Reporter() as reporter:
-        study = open_study(name, solver, reporter)
+        study = open_study(name, solver, reporter).current()
         folder = RunFolder(output_folder(output, study.name))
         jobs = slurm.plan_jobs(study, folder, shards, allocation)
         if dry_run:

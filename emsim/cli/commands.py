@@ -180,7 +180,7 @@ def submit(
 ) -> None:
     """Submit what is missing as a Slurm job array, with a merge after it."""
     from emsim.cli import cluster
-    from emsim.study.slurm import Allocation
+    from emsim.runner.slurm import Allocation
 
     cluster.submit(
         study,

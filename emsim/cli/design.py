@@ -35,8 +35,6 @@ def optimize(spec: str, output: Path | None, time: str | None, **options: Any) -
     table = comparison(outcome)
     show_table(table.header, table.rows)
     for requirement in outcome.requirements:
-        show(
-            f"{requirement.statement}: {requirement.found}"
-            + f" ({requirement.limit})" * bool(requirement.limit)
-        )
+        limit = f" ({requirement.limit})" if requirement.limit else ""
+        show(f"{requirement.statement}: {requirement.found}{limit}")
     say(f"Report: {folder / REPORT}")

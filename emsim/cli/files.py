@@ -8,9 +8,9 @@ from emsim.cli.console import say, show_table
 from emsim.cli.progress import Reporter
 from emsim.errors import InputError
 from emsim.report.deck import HEADER, deck_rows, write_deck_report
-from emsim.study import export as exporting
-from emsim.study.decks import solve_deck
-from emsim.study.results import RESULTS, Results
+from emsim.run_deck import solve_deck
+from emsim.store import export as exporting
+from emsim.store.results import RESULTS, Results
 from emsim.units import parse_frequency
 
 
@@ -20,11 +20,10 @@ def export(folder: Path, output: Path, format: str, frequency: str | None, **opt
     except InputError as error:
         raise InputError(f"--frequency: {error}") from None
     with Results(folder) as results:
-        written = exporting.export(results, output, format, frequency=hertz, **options)
-        suffix = f".s{results.study.plans[options['array'] or results.arrays[0]].array.port_count}p"
-    say(f"Wrote {written[0]}" + f" and {len(written) - 1} more" * (len(written) > 1))
-    if format == "touchstone" and output.suffix.lower() != suffix:
-        say(f"warning: readers take the number of ports from the file's name, so end it in {suffix}")
+        first, *more = exporting.export(
+            results, output, format, frequency=hertz, observer=Reporter(), **options
+        )
+    say(f"Wrote {first} and {len(more)} more" if more else f"Wrote {first}")
 
 
 def solve(deck: Path, as_json: bool, output: Path | None) -> None:

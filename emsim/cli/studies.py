@@ -12,15 +12,15 @@ from emsim.report.build import REPORT, write_report
 from emsim.report.page import megahertz, number
 from emsim.report.view import View
 from emsim.run import run_study
+from emsim.runner.scheduling import require_fit, require_solvers, together, weight
 from emsim.sequences import spread
 from emsim.solvers.dispatch import SOLVERS
-from emsim.study.folder import RunFolder
+from emsim.store.folder import RunFolder
+from emsim.store.results import Results
 from emsim.study.load import read_study
 from emsim.study.model import Case, Study
-from emsim.study.results import Results
-from emsim.study.scheduling import require_fit, require_solvers, together, weight
 from emsim.study.source import SPECIFICATIONS, shipped
-from emsim.units import format_bytes
+from emsim.units import counted, format_bytes
 
 MOST_LINES = 20
 
@@ -45,10 +45,10 @@ def open_study(name: str, solver: str | None, reporter: Reporter) -> Study:
     for note in study.notes:
         reporter.note(note)
     found = [f"{key}: {finding.message}" for key in study.arrays for finding in study.plans[key].findings]
-    for message in found[:MOST_LINES] + [f"and {len(found) - MOST_LINES:,} more of the kind"] * (
-        len(found) > MOST_LINES
-    ):
+    for message in found[:MOST_LINES]:
         reporter.note(message)
+    if len(found) > MOST_LINES:
+        reporter.note(f"and {len(found) - MOST_LINES:,} more of the kind")
     return study
 
 
@@ -86,7 +86,7 @@ def show_summary(folder: Path, reported: bool) -> None:
                         else []
                     )
                     cells.append(" ".join(f"{part:>5}" for part in parts[: 3 if view.tapered else 2]))
-                rows.append([name + f", {excitation}" * (len(excitations) > 1), *cells])
+                rows.append([f"{name}, {excitation}" if len(excitations) > 1 else name, *cells])
         show("Gain (dBi), highest sidelobe (dB)" + (", coherent taper score:" if view.tapered else ":"))
         show_table(["", *(f"{megahertz(f)} MHz" for f in frequencies)], rows)
     say(f"Report: {folder / REPORT}" if reported else f"Results: {folder}")
@@ -120,9 +120,9 @@ def run(
             report=report,
             observer=reporter,
         )
-    extra = f", and {tally.companions:,} more for the report's checks" * bool(tally.companions)
+    extra = f", and {tally.companions:,} more for the report's checks" if tally.companions else ""
     say(
-        f"Solved {tally.solved:,} case{'s' * (tally.solved != 1)}{extra}; reused {tally.reused:,}; "
+        f"Solved {counted(tally.solved, 'case')}{extra}; reused {tally.reused:,}; "
         f"{len(tally.failures):,} failed."
     )
     if part is not None:
@@ -162,7 +162,7 @@ def check(name: str, solver: str | None) -> None:
     rows = []
     for key, cases in groups.items():
         array = max((case.plan.array for case in cases), key=lambda array: array.segment_count)
-        sizes = (len(array), array.port_count, 0 if array.patches else array.segment_count, len(cases))
+        sizes = (len(array), array.port_count, array.segment_count, len(cases))
         memory = max(case.cost.memory for case in cases) + resources.PROCESS_BYTES
         rows.append(
             [

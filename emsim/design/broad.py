@@ -12,10 +12,10 @@ from scipy.optimize import minimize
 
 from emsim.constants import Complexes, Floats
 from emsim.design.spec import Line, Spec
-from emsim.solvers import kernels
 from emsim.solvers.dispatch import solve_task
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Task
+from emsim.solvers.wires import kernels
 from emsim.synthesis import layouts
 
 PER_LOBE = 6

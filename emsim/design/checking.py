@@ -8,7 +8,7 @@ from emsim import resources
 from emsim.analysis.scan import reflection_db
 from emsim.constants import Floats
 from emsim.design.goals import Measured, assess
-from emsim.design.search import Candidate, Crew
+from emsim.design.search import Candidate, Workers
 from emsim.design.spec import Spec
 from emsim.errors import InputError
 from emsim.geometry.checks import check_spacing
@@ -62,8 +62,10 @@ class Outcome:
 
         def bounded(statement: str, values: list[float], limit: float | None, unit: str = "dB") -> None:
             worst = int(np.argmax(values))
-            where = f" at {format_frequency(checked[worst][0])}" * (
-                len(self.sweeps[DESIGN]) > 1 and len(values) > 1
+            where = (
+                f" at {format_frequency(checked[worst][0])}"
+                if len(self.sweeps[DESIGN]) > 1 and len(values) > 1
+                else ""
             )
             stated, met = (
                 ("", None)
@@ -136,43 +138,51 @@ def _measure(
     limits, sweeps = (spec.frequencies[0], spec.frequencies[-1]), {}
     for name, candidate in candidates.items():
         solutions = solve_task(
-            Task(candidate.array, frequencies, DEFAULT_TOLERANCE, limits if spec.array.patches else None),
+            Task(candidate.array, frequencies, DEFAULT_TOLERANCE, limits),
             solver,
         )
         with_errors = shown(spec, 5) if solver is None else []
         sweeps[name] = {
             s.frequency: assess(
-                s, spec.goal, candidate.excitation, spec.errors if s.frequency in with_errors else None
+                s,
+                spec.goal,
+                candidate.excitation,
+                spec.errors if s.frequency in with_errors else None,
+                spec.seed,
             )
             for s in solutions
         }
     return sweeps
 
 
-def measure(spec: Spec, crew: Crew, candidates: dict[str, Candidate], what: str) -> dict[str, Sweep]:
+def measure(spec: Spec, workers: Workers, candidates: dict[str, Candidate], what: str) -> dict[str, Sweep]:
     """Over the check's frequencies."""
-    parts = [spec.check_frequencies] if spec.array.patches else [(f,) for f in spec.check_frequencies]
-    crew.observer.start(what, 1)
-    results = crew.map(_measure, [(spec, candidates, part, None) for part in parts], 1)
+    parts = (
+        [spec.check_frequencies]
+        if SOLVERS[spec.array.kinds[0].solvers[0]].whole_band
+        else [(f,) for f in spec.check_frequencies]
+    )
+    workers.observer.start(what, 1)
+    results = workers.map(_measure, [(spec, candidates, part, None) for part in parts], 1)
     return {name: {f: m for result in results for f, m in result[name].items()} for name in candidates}
 
 
 def nec_seconds(spec: Spec) -> float:
     """For one whole-array solve; 0 if there can be none."""
-    if spec.array.patches:
+    if "nec" not in spec.array.kinds[0].solvers:
         return 0.0
     cost = SOLVERS["nec"].cost(spec.array, (spec.frequencies[0],) * 2, DEFAULT_TOLERANCE)
     return cost.seconds if cost.seconds < MOST_NEC_SECONDS and 2 * cost.memory < resources.memory() else 0.0
 
 
-def by_nec(spec: Spec, crew: Crew, design: Candidate, sweep: Sweep) -> Sweep:
+def by_nec(spec: Spec, workers: Workers, design: Candidate, sweep: Sweep) -> Sweep:
     """At the ends and the middle of the band, and wherever the design is worst."""
     if not nec_seconds(spec):
-        crew.observer.note("whole-array PyNEC cannot take this array, so the design was not checked by it")
+        workers.observer.note("whole-array PyNEC cannot take this array, so the design was not checked by it")
         return {}
     frequencies = sorted({*shown(spec, 3), max(sweep, key=lambda f: sweep[f].level)})
-    crew.observer.start("Checking by whole-array PyNEC", 1)
-    results = crew.map(_measure, [(spec, {DESIGN: design}, (f,), "nec") for f in frequencies], 1)
+    workers.observer.start("Checking by whole-array PyNEC", 1)
+    results = workers.map(_measure, [(spec, {DESIGN: design}, (f,), "nec") for f in frequencies], 1)
     return {f: m for result in results for f, m in result[DESIGN].items()}
 
 
@@ -200,7 +210,7 @@ def conflict(outcome: Outcome) -> InputError:
         f"{r.statement[0].lower()}{r.statement[1:]} is {r.found}, not {r.limit}" for r in outcome.unmet
     )
     held = [r.statement[0].lower() + r.statement[1:] for r in outcome.requirements if r.met]
-    against = f" while keeping the other limits ({'; '.join(held)})" * bool(held)
+    against = f" while keeping the other limits ({'; '.join(held)})" if held else ""
     return InputError(
         f"{outcome.spec.source.path}: the limits conflict, or the search was too short: {broken}{against}; "
         "relax one of them"

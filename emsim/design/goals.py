@@ -10,6 +10,7 @@ from emsim.analysis.scan import reflection_db
 from emsim.constants import Complexes, Floats
 from emsim.errors import InputError
 from emsim.solvers.solution import Solution
+from emsim.units import Length
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Mask:
             if level is not None
         ]
         return (
-            f"{' and '.join(bounds)}{', as cosecant squared,' * self.cosecant_squared} from "
+            f"{' and '.join(bounds)}{', as cosecant squared,' if self.cosecant_squared else ''} from "
             f"{self.from_deg:g} to {self.to_deg:g} deg"
         )
 
@@ -143,16 +144,15 @@ class Measured:
 class Errors:
     """Standard deviations of each element's independent errors."""
 
-    position: float = 0.001
+    position: Length = 0.001
     amplitude_db: float = 0.3
     phase_deg: float = 3.0
     trials: int = 200
-    seed: int = 0
 
-    def factors(self, patterns: ElementPatterns, waves: Complexes) -> Floats:
+    def factors(self, patterns: ElementPatterns, waves: Complexes, seed: int) -> Floats:
         """Power patterns (angles, trials). The elements keep their active patterns as they move."""
         array = patterns.solution.array
-        drawn = np.random.default_rng(self.seed).normal(size=(3, self.trials, len(array)))
+        drawn = np.random.default_rng(seed).normal(size=(3, self.trials, len(array)))
         shift, amplitude, phase = drawn[..., array.port_element]
         drives = (
             waves
@@ -169,18 +169,20 @@ class Errors:
         return power
 
 
-def _spread(solution: Solution, goal: Goal, design: Excitation, errors: Errors) -> Floats:
+def _spread(solution: Solution, goal: Goal, design: Excitation, errors: Errors, seed: int) -> Floats:
     """Each trial's worst level over the scan range."""
     wavelength, levels = solution.wavelength, []
     patterns = ElementPatterns(solution, goal.angles(wavelength, 20 if goal.masks else 8))
     for scan in goal.scans:
-        power = errors.factors(patterns, design.steered(scan).waves(solution))
+        power = errors.factors(patterns, design.steered(scan).waves(solution), seed)
         relative = 10 * np.log10(power / power.max(axis=0) + 1e-30)
         levels.append(goal.breaches(patterns.angles, relative, scan, wavelength).max(axis=0))
     return np.max(levels, axis=0)
 
 
-def assess(solution: Solution, goal: Goal, design: Excitation, errors: Errors | None = None) -> Measured:
+def assess(
+    solution: Solution, goal: Goal, design: Excitation, errors: Errors | None = None, seed: int = 0
+) -> Measured:
     """`design` is steered to each scan angle by true delay."""
     wavelength = solution.wavelength
     patterns = ElementPatterns(solution, goal.angles(wavelength, 200 if goal.masks else 24))
@@ -202,5 +204,5 @@ def assess(solution: Solution, goal: Goal, design: Excitation, errors: Errors | 
         )
         cuts.append(cut)
     *levels, loss, width, match, miss = np.fmax.reduce(np.array(rows))
-    spread = np.zeros(0) if errors is None else _spread(solution, goal, design, errors)
+    spread = np.zeros(0) if errors is None else _spread(solution, goal, design, errors, seed)
     return Measured(np.array(levels), -loss, width, match, miss, patterns.angles, cuts[0].gain_dbi, spread)

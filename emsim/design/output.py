@@ -10,7 +10,7 @@ from emsim.design.search import Candidate
 from emsim.design.spec import Spec
 from emsim.errors import InputError
 from emsim.formats.text import csv_text, make_folder, one_line, slug, write_file
-from emsim.study.results import RESULTS
+from emsim.store.results import RESULTS
 from emsim.study.source import SPECIFICATIONS, shipped
 
 STUDY = "study.toml"

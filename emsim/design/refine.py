@@ -180,16 +180,16 @@ def _step(spec: Spec, gaps: Floats, levels: _Rows, limits: _Rows, radius: float)
     return feasible(line, gaps + radius * solved.x[:count]) if solved.success else gaps
 
 
-def _walk(spec: Spec, models: Sequence[_Frequency], gaps: Floats, reach: float) -> Floats:
-    """Several steps on the models, which cost no solve, each within `reach`."""
+def _walk(spec: Spec, models: Sequence[_Frequency], gaps: Floats, radius: float) -> Floats:
+    """Several steps on the models, which cost no solve, each within `radius`."""
     rows = _rows(models, gaps)
     for _ in range(6):
-        trial = _step(spec, gaps, *rows, reach)
+        trial = _step(spec, gaps, *rows, radius)
         trial_rows = _rows(models, trial)
         if _merit(*trial_rows) < _merit(*rows):
             gaps, rows = trial, trial_rows
         else:
-            reach /= 3
+            radius /= 3
     return gaps
 
 
@@ -204,15 +204,15 @@ def refine(spec: Spec, gaps: Floats, least_gains: dict[float, float], steps: int
     def modelled(trial: Floats) -> list[_Frequency]:
         return [_Frequency(spec, frequency, trial, gain) for frequency, gain in least_gains.items()]
 
-    models, reach = modelled(gaps), C0 / max(least_gains) / 40
+    models, radius = modelled(gaps), C0 / max(least_gains) / 40
     merit = _merit(*_rows(models, gaps))
     for _ in range(steps):
         for model in models:
             model.differentiate()
-        trial = _walk(spec, models, gaps, reach)
+        trial = _walk(spec, models, gaps, radius)
         trial_models = modelled(trial)
         if (trial_merit := _merit(*_rows(trial_models, trial))) < merit:
             gaps, models, merit = trial, trial_models, trial_merit
         else:
-            reach /= 4
+            radius /= 4
     return merit, gaps

@@ -19,11 +19,11 @@ from emsim.design import broad, refine, weights
 from emsim.design.spec import Spec
 from emsim.errors import SolverError
 from emsim.geometry.array import Array
+from emsim.observer import Observer
+from emsim.runner.pool import Pool
 from emsim.sequences import spread
 from emsim.solvers.dispatch import DEFAULT_TOLERANCE, solve_task
 from emsim.solvers.task import Task
-from emsim.study.pool import Pool
-from emsim.study.runner import Observer
 
 R = TypeVar("R")
 
@@ -43,7 +43,7 @@ class Candidate:
         return Excitation() if self.weights is None else Excitation(weights=tuple(self.weights))
 
 
-class Crew:
+class Workers:
     """Workers, a clock and a progress bar."""
 
     def __init__(self, pool: Pool, observer: Observer, deadline: float) -> None:
@@ -65,7 +65,7 @@ class Crew:
                 self.observer.advance(amount / len(arguments))
         return [results[index] for index in range(len(arguments))]
 
-    def turns(self, what: str, count: int, share: float = 1.0, least: int = 1) -> Iterator[int]:
+    def rounds(self, what: str, count: int, share: float = 1.0, least: int = 1) -> Iterator[int]:
         """0 to count - 1, stopping where another turn would pass `share` of the time left."""
         self.observer.start(what, count)
         last = time.monotonic()
@@ -88,20 +88,20 @@ def _distinct(found: list[tuple[float, Floats]], apart: float) -> list[tuple[flo
     return kept
 
 
-def search_positions(spec: Spec, crew: Crew, least_gains: dict[float, float]) -> Iterator[Candidate]:
+def search_positions(spec: Spec, workers: Workers, least_gains: dict[float, float]) -> Iterator[Candidate]:
     assert spec.line is not None
-    (model,) = crew.map(broad.envelope, [(spec,)])
+    (model,) = workers.map(broad.envelope, [(spec,)])
     apart = 0.1 / model.t[-1]
     chains: list[Floats | None] = [None] * CHAINS
     best: list[tuple[float, Floats]] = []
     # The first turns are short, so that even a small time budget holds one.
-    for turn in crew.turns("Searching on the cheap model", spec.iterations, BROAD_SHARE):
+    for turn in workers.rounds("Searching on the cheap model", spec.iterations, BROAD_SHARE):
         hops = min(broad.HOPS, 10 * (turn + 1))
         tasks = [
             (model, gaps, turn * CHAINS + index, (spec.seed, turn, index), hops)
             for index, gaps in enumerate(chains)
         ]
-        found = _distinct(crew.map(broad.hop, tasks, 1), apart)
+        found = _distinct(workers.map(broad.hop, tasks, 1), apart)
         best = _distinct(best + found, apart)[: 2 * FINALISTS]
         yield Candidate(spec.placed(best[0][1]))
         # The weakest chains give way: to fresh starts at first, and later to copies of the best.
@@ -118,10 +118,12 @@ def search_positions(spec: Spec, crew: Crew, least_gains: dict[float, float]) ->
     stages = min(8, 1 + spec.iterations // 2)
     field = [(gaps, spread(spec.frequencies, 7)) for _, gaps in best[: min(FINALISTS, 2 * spec.iterations)]]
     record = np.inf
-    for stage in crew.turns(
-        "Refining on the coupled array", stages, least=0 if crew.deadline < time.monotonic() else 1
+    for stage in workers.rounds(
+        "Refining on the coupled array", stages, least=0 if workers.deadline < time.monotonic() else 1
     ):
-        outcomes = crew.map(_refine_stage, [(spec, gaps, working, least_gains) for gaps, working in field], 1)
+        outcomes = workers.map(
+            _refine_stage, [(spec, gaps, working, least_gains) for gaps, working in field], 1
+        )
         outcomes.sort(key=lambda outcome: outcome[0])
         if outcomes[0][0] < record:
             record = outcomes[0][0]
@@ -142,12 +144,12 @@ def _weights_problem(spec: Spec) -> weights.Problem:
     return weights.make_problem(spec, solve_task(Task(spec.array, spec.frequencies, DEFAULT_TOLERANCE), None))
 
 
-def search_weights(spec: Spec, crew: Crew) -> Iterator[Candidate]:
-    (problem,) = crew.map(_weights_problem, [(spec,)])
+def search_weights(spec: Spec, workers: Workers) -> Iterator[Candidate]:
+    (problem,) = workers.map(_weights_problem, [(spec,)])
     record = np.inf
-    for turn in crew.turns("Fitting the weights", 1 if problem.convex else spec.iterations):
+    for turn in workers.rounds("Fitting the weights", 1 if problem.convex else spec.iterations):
         starts = range(turn * STARTS, turn * STARTS + (1 if problem.convex else STARTS))
-        for cost, found in crew.map(
+        for cost, found in workers.map(
             weights.design_weights, [(problem, spec.array.along, i, (spec.seed, i)) for i in starts], 1
         ):
             if cost < record:

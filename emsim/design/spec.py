@@ -16,9 +16,9 @@ from emsim.geometry.array import Array
 from emsim.geometry.checks import NEARLY_TOUCHING, check, check_spacing, require_sound
 from emsim.study import schema
 from emsim.study.parts import Parts
-from emsim.study.schema import Frequencies, Length, Table
+from emsim.study.schema import Frequencies, Table
 from emsim.study.source import SPECIFICATIONS, Source, locate
-from emsim.units import format_length
+from emsim.units import Length, format_length
 
 MOST_ELEMENTS = 256
 SCAN_STEP = 10.0  # degrees, at most
@@ -56,25 +56,10 @@ class _Weights(_Limits):
     amplitude_range_db: float | None = None
 
 
-class _Mask(Table):
-    from_deg: float
-    to_deg: float
-    upper_db: float | None = None
-    lower_db: float | None = None
-    cosecant_squared: bool | None = None
-
-
 class _Search(Table):
     seed: int = 0
     iterations: int = 10
     time: Annotated[float, PlainValidator(parse_duration)] = float("inf")
-
-
-class _Errors(Table):
-    position: Length | None = None
-    amplitude_db: float | None = None
-    phase_deg: float | None = None
-    trials: int | None = None
 
 
 class _Top(Table):
@@ -146,7 +131,7 @@ class Spec:
             ),
             seconds=self.seconds if seconds is None else validate.positive("the time", seconds),
         )
-        return replace(spec, errors=replace(spec.errors, seed=spec.seed))
+        return spec
 
 
 def _scans(given: list[float] | None, beam: float) -> tuple[float, ...]:
@@ -217,7 +202,7 @@ def _masks(source: Source, table: _Weights, beam: float) -> tuple[Mask, ...]:
     masks = []
     for index, data in enumerate(table.masks):
         with source.at("weights", "masks", index):
-            masks.append(Mask(**source.parse(_Mask, data, ("weights", "masks", index)).given()))
+            masks.append(source.call(Mask, data, ("weights", "masks", index)))
             if masks[-1].bounds(np.array([beam]))[1][0] < 0:
                 raise InputError(
                     f"this mask conflicts with the beam at {beam:g} deg, where the level is 0 dB; end it "
@@ -265,7 +250,8 @@ def load_spec(name: str | Path) -> Spec:
             scans = _scans(top.scan_deg, beam)
         with source.at("weights"):
             array = Array(element, parts.layout(table.layout, ("weights", "layout")), **options)  # type: ignore[arg-type]
-            if array.frame.shape != "linear" or len(array) > MOST_ELEMENTS or abs(beam) > 80:
+            array.aperture.require_line("a design of weights")
+            if len(array) > MOST_ELEMENTS or abs(beam) > 80:
                 raise InputError(
                     f"weights are designed for a line of up to {MOST_ELEMENTS} elements, with a beam "
                     "within 80 degrees"
@@ -277,7 +263,7 @@ def load_spec(name: str | Path) -> Spec:
             require_sound(check(array, band))
             goal = Goal(scans, float(np.ptp(array.along)), beam_deg=beam, masks=_masks(source, table, beam))
     search = source.parse(_Search, top.search or {}, ("search",))
-    errors = Errors(**source.parse(_Errors, top.errors or {}, ("errors",)).given())
+    errors = source.call(Errors, top.errors or {}, ("errors",))
     with source.at("errors"):
         validate.whole("trials", errors.trials, 1, 10_000)
     with source.at():

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterable
 
-from emsim.analysis.aperture import CURVES, NearCut
-from emsim.analysis.patterns import Cut
+import numpy as np
+
+from emsim import validate
+from emsim.analysis.near_cuts import CURVES, NearCut, near_cut
+from emsim.analysis.patterns import PLANES, Cut, cut, cut_angles
+from emsim.formats.request import Request
 from emsim.formats.text import csv_text
+from emsim.registry import EXPORTS
 
 
 def pattern_csv(cuts: Iterable[tuple[float, Cut]]) -> str:
     header = ["frequency_hz", "angle_deg", "gain_dbi", "realized_gain_dbi", "co_gain_dbi", "cross_gain_dbi"]
     header += ["co_re_v", "co_im_v", "cross_re_v", "cross_im_v"]
     rows = []
-    for frequency, cut in cuts:
-        gains = cut.gain_dbi, cut.realized_gain_dbi, cut.co_dbi, cut.cross_dbi
-        columns = cut.angles, *gains, cut.co.real, cut.co.imag, cut.cross.real, cut.cross.imag
+    for frequency, c in cuts:
+        gains = c.gain_dbi, c.realized_gain_dbi, c.co_dbi, c.cross_dbi
+        columns = c.angles, *gains, c.co.real, c.co.imag, c.cross.real, c.cross.imag
         rows += [(frequency, *row) for row in zip(*columns, strict=True)]
     return csv_text(header, rows)
 
@@ -24,3 +29,25 @@ def near_csv(cuts: Iterable[tuple[float, NearCut]]) -> str:
         (frequency, [cut.position, *(getattr(cut, curve) for curve in CURVES)]) for frequency, cut in cuts
     )
     return csv_text(header, [(frequency, *row) for frequency, c in columns for row in zip(*c, strict=True)])
+
+
+@EXPORTS("csv")
+def _export(request: Request) -> str:
+    validate.one_of("the cut", request.cut, (*PLANES, "near"))
+    if request.cut == "near":
+        distance = request.at or request.cut_distance
+        return near_csv((s.frequency, near_cut(s, distance, drive)) for s, drive in request.driven())
+    cuts = []
+    for solution, drive in request.driven():
+        half = cut_angles(solution, across=request.cut == "across")
+        step = request.step or float(half[1] - half[0])
+        low, high, usual = {
+            "along": (-90, 90, drive.aim[1]),
+            "across": (-180, 180, drive.aim[0]),
+            "theta": (0, 180, 0.0),
+            "phi": (0, 360, 90.0),
+        }[request.cut]
+        angles = np.linspace(low, high, max(2, round((high - low) / step) + 1))
+        at = usual if request.at is None else request.at
+        cuts.append((solution.frequency, cut(solution, drive, angles, plane=request.cut, at=at)))
+    return pattern_csv(cuts)

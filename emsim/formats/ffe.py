@@ -11,9 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from emsim.constants import Floats
+from emsim.errors import InputError
+from emsim.formats.request import Request
 from emsim.formats.text import one_line
+from emsim.registry import EXPORTS
 from emsim.solvers.solution import FarField, decibels, gain_dbi
 
+MAX_ROWS = 20_000_000
 _COLUMNS = (
     "Theta",
     "Phi",
@@ -67,3 +71,18 @@ def ffe_text(
             f"and realised gain = gain {mismatch:+.4f} dB."
         )
     return out.getvalue() + "".join(f"** {note}\n" for note in notes)
+
+
+@EXPORTS("ffe")
+def _export(request: Request) -> str:
+    count = max(1, round(180 / (request.step or 1.0)))
+    if 2 * count**2 * len(request.frequencies) > MAX_ROWS:
+        raise InputError(
+            f"that would pass the limit of {MAX_ROWS:,} rows; use a larger --step or one --frequency"
+        )
+    theta, phi = np.linspace(0, 180, count + 1), np.linspace(0, 360, 2 * count + 1)
+    blocks = (
+        Block(s.frequency, s.far_field(theta, phi[:, None], a), s.accepted_power(a), s.available_power(a))
+        for s, a in request.driven()
+    )
+    return ffe_text(theta, phi, blocks, f"Port{request.port}" if request.port else "Array", [request.title])

@@ -8,25 +8,27 @@ import numpy as np
 
 from emsim.analysis.patterns import cut_angles, measure
 from emsim.constants import Floats
+from emsim.formats.request import Request
 from emsim.formats.text import one_line
 from emsim.geometry.frame import Frame, Z
-from emsim.solvers.solution import Drive, Solution, aim_of, decibels, gain_dbi
+from emsim.registry import EXPORTS
+from emsim.solvers.solution import AnyDrive, Solution, decibels, gain_dbi
 
 MOST_LOSS = 99.99
 
 
-def msi_text(solution: Solution, excitation: Drive, name: str) -> str:
+def msi_text(solution: Solution, excitation: AnyDrive, name: str) -> str:
     """The vertical cut passes through boresight, and the horizontal cut is the cone through its peak."""
     frame, waves = solution.array.frame, solution.waves(excitation)
     if abs(frame.boresight @ Z) < 1e-6:  # a mast's vertical is z, however the array lies
-        frame = Frame(frame.shape, frame.boresight, Z, frame.polarization)
+        frame = Frame(frame.boresight, Z, frame.polarization)
     power = solution.accepted_power(waves)
 
     def gain(below: Floats | float, clockwise: Floats | float) -> Floats:
         return gain_dbi(solution.field(frame.direction(-below, -clockwise), waves), power)
 
     fine = max(cut_angles(solution), cut_angles(solution, across=True), key=len)
-    upright = measure(fine, gain(fine, 0.0), -aim_of(excitation)[0])
+    upright = measure(fine, gain(fine, 0.0), -solution.drive(excitation).aim[0])
     level = measure(2 * fine, gain(upright.angle_deg, 2 * fine))
     degrees = np.arange(360.0)
     cuts = {"HORIZONTAL": gain(upright.angle_deg, degrees), "VERTICAL": gain(degrees, 0.0)}
@@ -54,3 +56,8 @@ def msi_text(solution: Solution, excitation: Drive, name: str) -> str:
             *(f"{i} {loss:.2f}" for i, loss in enumerate(np.minimum(peak - values, MOST_LOSS))),
         ]
     return "\n".join(lines) + "\n"
+
+
+@EXPORTS("msi")
+def _export(request: Request) -> str:
+    return msi_text(*request.only("an MSI file"), request.title)

@@ -5,9 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from emsim import validate
 from emsim.constants import Complexes, Floats
+from emsim.errors import InputError
 from emsim.formats.sheet import Recognise, Sheet, read_sheet
-from emsim.units import LENGTH_UNITS
+from emsim.geometry.layout import Layout
+from emsim.registry import DISTRIBUTIONS, LAYOUTS
+from emsim.synthesis.distributions import Distribution, sampled
+from emsim.units import LENGTH_UNITS, Length
 
 _SPELT = {
     f"{prefix}met{end}": factor
@@ -142,3 +147,21 @@ def read_samples(path: str | Path) -> tuple[Floats, Floats | None]:
             sheet.rows[f.argmin()][0], "f is negative; a density cannot be. If it is in dB, write f (dB)"
         )
     return (f, values["x"]) if "x" in values else (f[sheet.order()], None)
+
+
+@LAYOUTS("positions")
+def _listed_positions(positions: list[list[Length]] | None = None, file: Path | None = None) -> Layout:
+    if (file is None) == (positions is None):
+        raise InputError("give either positions or file")
+    return Layout(validate.triples("positions", positions or []) if file is None else read_positions(file))
+
+
+@DISTRIBUTIONS("samples")
+def _listed_samples(
+    values: list[float] | None = None, x: list[Length] | None = None, file: Path | None = None
+) -> Distribution:
+    if file is not None and values is None and x is None:
+        return sampled(*read_samples(file))
+    if file is not None or values is None:
+        raise InputError("give either values or file")
+    return sampled(values, x)

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from emsim.constants import Complexes
+from emsim.errors import InputError
+from emsim.formats.request import Request
 from emsim.formats.text import one_line
+from emsim.registry import EXPORTS
 
 
 def touchstone_text(frequencies: Sequence[float], s: Complexes, impedance: float, name: str) -> str:
@@ -17,3 +20,12 @@ def touchstone_text(frequencies: Sequence[float], s: Complexes, impedance: float
     )
     network.comments = f" emsim array: {one_line(name)}\n Ordered by element, then within the element"
     return str(network.write_touchstone("array", return_string=True, skrf_comment=False, form="ri"))
+
+
+@EXPORTS("touchstone")
+def _export(request: Request) -> str:
+    if request.port is not None:
+        raise InputError("a Touchstone file holds every port; leave out --port")
+    if request.path.suffix.lower() != (suffix := f".s{request.array.port_count}p"):
+        request.warn(f"readers take the number of ports from the file's name, so end it in {suffix}")
+    return touchstone_text(request.frequencies, request.s(), request.array.reference_impedance, request.name)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,16 +11,15 @@ from numpy.typing import ArrayLike
 from emsim import validate
 from emsim.constants import Complexes, Floats, Indices
 from emsim.errors import InputError
+from emsim.geometry.aperture import Aperture, Plane, find_aperture
 from emsim.geometry.element import Element
-from emsim.geometry.frame import Frame, find_frame
-from emsim.geometry.layout import Ground, Layout
+from emsim.geometry.frame import Frame
+from emsim.geometry.ground import Ground
+from emsim.geometry.layout import Layout
 from emsim.geometry.patch import Patch
 from emsim.geometry.segments import Segments
 
 Antenna = Element | Patch
-
-MOST_LINEAR_SPAN = 10_000  # wavelengths
-MOST_PLANAR_SPAN = 300
 
 
 def rotation_matrices(angles: Floats) -> Floats:
@@ -37,7 +37,7 @@ def rotation_matrices(angles: Floats) -> Floats:
 
 
 class Array:
-    """Elements placed by a layout. Treat it as immutable.
+    """Elements placed by a layout. It cannot be changed once made.
 
     `element` is one element, or a list that repeats along the positions. `layout` is a Layout or
     (n, 3) positions; with none, one element stands at the origin. `rotations` turns the elements about
@@ -61,9 +61,9 @@ class Array:
         pattern = list(element) if isinstance(element, Sequence) else [element]
         if not pattern or not all(isinstance(item, Antenna) for item in pattern):
             raise InputError("an array needs an element, or a list of elements")
-        turns = validate.numbers("rotations", [0, 0, 0] if rotations is None else rotations)
-        turns = validate.triples("rotations", np.atleast_2d(turns))
-        for name, count in (("elements", len(pattern)), ("rotations", len(turns))):
+        angles = validate.numbers("rotations", [0, 0, 0] if rotations is None else rotations)
+        angles = validate.triples("rotations", np.atleast_2d(angles))
+        for name, count in (("elements", len(pattern)), ("rotations", len(angles))):
             if len(layout) % count:
                 raise InputError(
                     f"{count} {name} do not repeat evenly over {len(layout)} positions; "
@@ -72,12 +72,11 @@ class Array:
         numbering: dict[Antenna, int] = {}
         kinds = [numbering.setdefault(item, len(numbering)) for item in pattern]
         self.kinds: tuple[Antenna, ...] = tuple(numbering)
-        self.patches = tuple(kind for kind in self.kinds if isinstance(kind, Patch))
-        if self.patches and len(self.patches) < len(self.kinds):
+        if len({kind.solvers for kind in self.kinds}) > 1:
             raise InputError("no solver takes wires and patches in one array; keep them in separate arrays")
         self.kind_of: Indices = np.resize(kinds, len(layout))
-        self.rotations: Floats = np.resize(turns, (len(layout), 3))
-        self.ground = ground or (Ground("x", layout.positions[0, 0]) if self.patches else None)
+        self.rotations: Floats = np.resize(angles, (len(layout), 3))
+        self.ground: Ground | None = ground or self.kinds[0].own_ground(layout.positions[0])
         self.reference_impedance = validate.positive("reference_impedance", reference_impedance)
         self.boresight: Floats | None = None
         if boresight is not None:
@@ -86,6 +85,18 @@ class Array:
                 raise InputError("boresight must be a direction [x, y, z], such as [0, 0, 1]")
         if not self.port_count:
             raise InputError("the array has no port; give at least one element a source")
+        self.__setstate__({"_finished": True})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for values in vars(self).values():
+            if isinstance(values, np.ndarray):
+                validate.read_only(values)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if "_finished" in vars(self):
+            raise AttributeError(f"an Array cannot be changed; make a new one with other {name}")
+        super().__setattr__(name, value)
 
     def __len__(self) -> int:
         return len(self.layout)
@@ -105,7 +116,7 @@ class Array:
     @property
     def wire_kinds(self) -> tuple[Element, ...]:
         """`kinds`, for work that only wires allow."""
-        if self.patches:
+        if not isinstance(self.kinds[0], Element):
             raise InputError(
                 "this needs an array of wires, and NEC-2 cannot model patches; export S or patterns instead"
             )
@@ -114,7 +125,7 @@ class Array:
     @cached_property
     def orientations(self) -> Floats:
         """Each element's rotation matrix: (n, 3, 3)."""
-        return rotation_matrices(self.rotations)
+        return validate.read_only(rotation_matrices(self.rotations))
 
     @cached_property
     def port_offsets(self) -> Indices:
@@ -123,7 +134,7 @@ class Array:
 
     @cached_property
     def segment_offsets(self) -> Indices:
-        return np.r_[0, np.cumsum(np.array([len(kind.segments) for kind in self.kinds])[self.kind_of])]
+        return np.r_[0, np.cumsum(np.array([kind.segment_count for kind in self.kinds])[self.kind_of])]
 
     @property
     def port_count(self) -> int:
@@ -155,14 +166,16 @@ class Array:
         shares = [
             drive / np.linalg.norm(drive) if len(drive) > 1 else np.ones_like(drive) for drive in drives
         ]
-        return np.concatenate([shares[kind] for kind in self.kind_of])
+        return validate.read_only(np.concatenate([shares[kind] for kind in self.kind_of]))
 
     def port_waves(self, weights: ArrayLike) -> Complexes:
         """One weight for each port, from one for each port or one for each driven element."""
         values = validate.numbers("weights", weights, complex)
         if values.shape not in ((self.port_count,), (len(self.driven),)):
-            ports = f", or one for each of its {self.port_count} ports" * (
-                self.port_count != len(self.driven)
+            ports = (
+                ""
+                if self.port_count == len(self.driven)
+                else f", or one for each of its {self.port_count} ports"
             )
             raise InputError(
                 f"{values.size} weights for an array of {len(self.driven)} driven elements; "
@@ -180,9 +193,9 @@ class Array:
         return any(kind.extended_kernel for kind in self.wire_kinds)
 
     @cached_property
-    def frame(self) -> Frame:
+    def aperture(self) -> Aperture:
         first = self.driven[0]
-        return find_frame(
+        return find_aperture(
             self.positions[self.driven],
             self.orientations[first] @ self.kinds[self.kind_of[first]].polarization,
             None if self.ground is None else self.ground.normal,
@@ -190,17 +203,20 @@ class Array:
         )
 
     @property
+    def frame(self) -> Frame:
+        return self.aperture.frame
+
+    @property
     def along(self) -> Floats:
-        """The driven elements' distances along the frame's up axis, from the middle of their span."""
-        distance = self.positions[self.driven] @ self.frame.up
-        return distance - (distance.max() + distance.min()) / 2
+        return self.aperture.along
 
     @property
     def centre(self) -> Floats:
-        """The middle of the driven elements' span along each of the frame's axes."""
-        axes = np.array([self.frame.boresight, self.frame.across, self.frame.up])
-        local = self.positions[self.driven] @ axes.T
-        return (local.max(axis=0) + local.min(axis=0)) / 2 @ axes
+        return self.aperture.centre
+
+    @property
+    def lossless(self) -> bool:
+        return all(kind.lossless for kind in self.kinds) and (self.ground is None or self.ground.lossless)
 
     @cached_property
     def boxes(self) -> tuple[Floats, Floats]:
@@ -215,21 +231,18 @@ class Array:
     def span(self, axis: Floats) -> float:
         """An upper bound on the size along `axis` of the array with its image in the ground."""
         centres, edges = self.boxes
-        middle, half = centres @ axis, np.abs(axis @ edges).sum(axis=1)
         if self.ground is not None:
-            middle = np.r_[middle, self.ground.image(centres) @ axis]
-            half = np.r_[half, np.abs(axis @ self.ground.mirror @ edges).sum(axis=1)]
+            centres, edges = map(
+                np.concatenate, zip(self.boxes, self.ground.images(centres, edges), strict=True)
+            )
+        middle, half = centres @ axis, np.abs(axis @ edges).sum(axis=1)
         return float((middle + half).max() - (middle - half).min())
 
     def electrical_size(self, wavelength: float) -> Floats:
         """Spans in wavelengths along boresight, across and up; refused if too large to sample a pattern."""
-        frame = self.frame
-        spans = np.array([self.span(axis) for axis in (frame.boresight, frame.across, frame.up)]) / wavelength
+        spans = np.array([self.span(axis) for axis in self.frame.axes]) / wavelength
         second, largest = np.sort(spans)[1:]
-        if (
-            largest > (MOST_PLANAR_SPAN if frame.two_dimensional else MOST_LINEAR_SPAN)
-            or largest * second > MOST_PLANAR_SPAN**2
-        ):
+        if largest > self.aperture.largest or largest * second > Plane.largest**2:
             raise InputError(
                 f"the model spans {largest:,.0f} by {second:,.0f} wavelengths, too much to sample its "
                 "pattern; check "
@@ -248,27 +261,25 @@ class Array:
         """Every segment, element by element."""
         return Segments.join([self.placed(index) for index in range(len(self))])
 
+    def changed(self, **settings: Any) -> "Array":
+        """A new array with some of the arguments replaced."""
+        kept = {
+            name: getattr(self, name)
+            for name in ("layout", "rotations", "ground", "reference_impedance", "boresight")
+        }
+        kept["element"] = self.elements
+        return Array(**(kept | settings))
+
     def subset(self, indices: Sequence[int] | Indices, kinds: Sequence[Antenna] | None = None) -> "Array":
         """Some of the elements where they stand; `kinds` replaces their models."""
-        return Array(
-            [(kinds or self.kinds)[self.kind_of[index]] for index in indices],
-            self.positions[indices],
-            rotations=self.rotations[indices],
-            ground=self.ground,
-            reference_impedance=self.reference_impedance,
-            boresight=self.boresight,
+        elements = [(kinds or self.kinds)[self.kind_of[index]] for index in indices]
+        return self.changed(
+            element=elements, layout=self.positions[indices], rotations=self.rotations[indices]
         )
 
     def like(self, positions: Floats) -> "Array":
         """Copies of the first element at other positions, in the same surroundings."""
-        return Array(
-            self.kinds[0],
-            positions,
-            rotations=self.rotations[0],
-            ground=self.ground,
-            reference_impedance=self.reference_impedance,
-            boresight=self.boresight,
-        )
+        return self.changed(element=self.kinds[0], layout=positions, rotations=self.rotations[0])
 
     def as_nec(self) -> Element:
         """The whole array as one element, turned so that any ground is NEC-2's plane z = 0."""

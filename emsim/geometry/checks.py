@@ -14,9 +14,10 @@ from emsim.constants import C0, Floats, Indices
 from emsim.errors import ModelError
 from emsim.geometry.array import Array
 from emsim.geometry.element import Element
+from emsim.geometry.patch import Patch
 from emsim.geometry.proximity import encounters
 from emsim.geometry.segments import JOIN, neighbours
-from emsim.units import format_frequency, format_length
+from emsim.units import counted, format_frequency, format_length
 
 LONG_SEGMENT = 0.125  # wavelengths; the guide asks for about 0.1
 IMPOSSIBLE_SEGMENT = 0.5  # wavelengths; the sine and cosine of the current's shape degenerate
@@ -44,7 +45,7 @@ class Finding:
 
 
 def _others(count: int, noun: str) -> str:
-    return f" (and {count - 1} more {noun}{'s' * (count > 2)})" if count > 1 else ""
+    return f" (and {counted(count - 1, 'more ' + noun)})" if count > 1 else ""
 
 
 def check_mesh(element: Element, lowest: float, highest: float, extended_kernel: bool) -> Iterator[Finding]:
@@ -153,8 +154,7 @@ def check_ground(array: Array) -> Iterator[Finding]:
     """Wires below the ground plane, in it, or grazing it."""
     if array.ground is None:
         return
-    plane = f"the ground plane {array.ground.axis} = {format_length(array.ground.position)}"
-    segments = array.segments
+    plane, segments = array.ground, array.segments
     height = array.ground.height(segments.ends).reshape(2, -1)
     contact = array.ground.contacts(segments).reshape(2, -1)
     flat = np.sqrt(np.maximum(0, 1 - (segments.directions @ array.ground.normal) ** 2))
@@ -175,10 +175,10 @@ def check_ground(array: Array) -> Iterator[Finding]:
             return
 
 
-def check_patches(array: Array, highest: float) -> Iterator[Finding]:
+def check_patches(array: Array, patches: list[Patch], highest: float) -> Iterator[Finding]:
     """Patches must share one board, square to its mesh, without touching."""
-    normals, first = array.orientations[:, :, 0], array.patches[0]
-    if len({(patch.height, patch.permittivity, patch.loss_tangent) for patch in array.patches}) > 1:
+    normals, first = array.orientations[:, :, 0], patches[0]
+    if len({(patch.height, patch.permittivity, patch.loss_tangent) for patch in patches}) > 1:
         yield Finding(
             "error", "the patches' substrates differ; give all the same height, permittivity and loss"
         )
@@ -207,8 +207,8 @@ def check_patches(array: Array, highest: float) -> Iterator[Finding]:
 def check(array: Array, frequencies: float | Sequence[float] | Floats) -> list[Finding]:
     """Every finding for an array over a band, errors first."""
     band = np.atleast_1d(frequencies)
-    if array.patches:
-        return list(check_patches(array, band.max()))
+    if patches := [kind for kind in array.kinds if isinstance(kind, Patch)]:
+        return list(check_patches(array, patches, band.max()))
     findings: list[Finding] = []
     for element in array.wire_kinds:
         findings += check_mesh(element, band.min(), band.max(), array.extended_kernel)

@@ -6,7 +6,7 @@ Wires and segments count from 0 in code, and from 1 in messages.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -127,6 +127,9 @@ class Load:
 class Element:
     """A wire antenna in its own coordinates; an array puts its origin at each position."""
 
+    solvers: ClassVar = ("coupled", "nec")  # the default first
+    family: ClassVar = "wires"
+
     wires: tuple[Wire, ...]
     ports: tuple[Port, ...] = ()
     lines: tuple[Line, ...] = ()
@@ -160,11 +163,22 @@ class Element:
     def segment_count(self) -> int:
         return int(self.offsets[-1])
 
+    def own_ground(self, position: Floats) -> None:
+        """Wires bring none."""
+
+    @property
+    def _links(self) -> tuple[Line | Network, ...]:
+        return (*self.lines, *self.networks)
+
+    @property
+    def links(self) -> list[Floats]:
+        """The two ends (2, 3) of each line and network."""
+        return [self.segments.centres[[self.index(x.start), self.index(x.end)]] for x in self._links]
+
     @cached_property
     def gaps(self) -> tuple[Gap, ...]:
         """Every gap that a port, line or network uses: the ports' first, in port order."""
-        links: tuple[Line | Network, ...] = (*self.lines, *self.networks)
-        ends = [end for link in links for end in (link.start, link.end)]
+        ends = [end for link in self._links for end in (link.start, link.end)]
         return tuple(dict.fromkeys([port.gap for port in self.ports] + ends))
 
     @cached_property

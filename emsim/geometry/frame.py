@@ -1,15 +1,19 @@
 """The directions from which an array's patterns are described."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emsim.constants import Floats
-from emsim.errors import InputError
 
 X, Y, Z = np.eye(3)
+
+
+def angles_of(directions: Floats) -> tuple[Floats, Floats]:
+    """Theta, and phi from 0 to 360, in degrees."""
+    x, y, z = np.moveaxis(directions, -1, 0)
+    return np.degrees(np.arctan2(np.hypot(x, y), z)), np.round(np.degrees(np.arctan2(y, x)), 9) % 360
 
 
 def spherical(theta: ArrayLike, phi: ArrayLike) -> tuple[Floats, Floats, Floats]:
@@ -26,7 +30,6 @@ def spherical(theta: ArrayLike, phi: ArrayLike) -> tuple[Floats, Floats, Floats]
 class Frame:
     """Boresight, up (a linear array's axis) and across: +x, +z and +y for the usual array."""
 
-    shape: Literal["single", "linear", "planar", "volume"]
     boresight: Floats
     up: Floats
     polarization: Floats  # co-polar direction at boresight
@@ -36,9 +39,8 @@ class Frame:
         return np.cross(self.up, self.boresight)
 
     @property
-    def two_dimensional(self) -> bool:
-        """Whether the beam is formed in both planes, so that one cut cannot describe it."""
-        return self.shape in ("planar", "volume")
+    def axes(self) -> Floats:
+        return np.array([self.boresight, self.across, self.up])
 
     def direction(self, elevation: ArrayLike, azimuth: ArrayLike = 0.0) -> Floats:
         """Unit vectors at `elevation` towards up and `azimuth` towards across, in degrees."""
@@ -51,6 +53,21 @@ class Frame:
         scale = np.maximum(1, np.hypot(a, b))
         a, b = a / scale, b / scale
         return a * self.across + b * self.up + np.sqrt(np.maximum(0, 1 - a * a - b * b)) * self.boresight
+
+    def tilted(self, tilt: Floats) -> Floats:
+        """Unit vectors for (..., 2) tilts from boresight towards across and up, in radians up to pi / 2."""
+        size = np.maximum(np.linalg.norm(tilt, axis=-1), 1e-300)
+        scale = np.sin(np.minimum(size, np.pi / 2)) / size
+        return self.from_uv(tilt[..., 0] * scale, tilt[..., 1] * scale)
+
+    def hemisphere(self, size: float, per_lobe: float) -> tuple[Floats, Floats]:
+        """A square grid of tilts, `per_lobe` to a lobe of an array `size` wavelengths wide, and a mask.
+
+        The mask marks the tilts within the forward hemisphere.
+        """
+        axis = np.linspace(-np.pi / 2, np.pi / 2, 2 * int(np.pi / 2 * per_lobe * (size + 3)) + 1)
+        tilts = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1)
+        return tilts, np.linalg.norm(tilts, axis=-1) <= np.pi / 2 + axis[1] - axis[0]
 
     def ludwig3(self, directions: Floats) -> tuple[Floats, Floats]:
         """Co- and cross-polar unit vectors by Ludwig's third definition."""
@@ -65,43 +82,13 @@ class Frame:
         return co, cross
 
 
-def _square_to(axis: Floats, candidates: list[Floats], avoid: Floats | None = None) -> Floats:
+def square_to(axis: Floats, candidates: list[Floats], avoid: Floats | None = None) -> Floats:
     """The first candidate's part at right angles to `axis`, passing over any that lies along `avoid`."""
     parts = [vector - (vector @ axis) * axis for vector in candidates]
     units = [part / np.linalg.norm(part) for part in parts if np.linalg.norm(part) > 0.1]
     return next((unit for unit in units if avoid is None or abs(unit @ avoid) < 0.99), units[0])
 
 
-def _positive(vector: Floats) -> Floats:
+def positive(vector: Floats) -> Floats:
+    """The vector or its opposite, whichever has its largest component above zero."""
     return vector * np.sign(vector[np.abs(vector).argmax()]) + 0.0
-
-
-def find_frame(positions: Floats, feed: Floats, normal: Floats | None, boresight: Floats | None) -> Frame:
-    """The frame for driven elements at `positions`, the first fed along `feed`, over a ground `normal`.
-
-    Unless given, boresight is a planar layout's normal; otherwise the first of the ground's normal,
-    +x, +y and +z that is neither along the line nor along the fed wire, where a dipole has its null.
-    """
-    _, spread, axes = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
-    rank = int((spread > max(1e-9, 1e-4 * spread[0])).sum())
-    facing = [X, Y, Z] if normal is None else [normal, X, Y, Z]
-    if rank == 1:
-        up = _positive(axes[0])
-        if boresight is not None and abs(boresight @ up) > 0.99:
-            raise InputError("boresight lies along the array; give a direction at right angles to it")
-        front = _square_to(up, facing, feed) if boresight is None else _square_to(up, [boresight])
-    else:
-        if boresight is not None:
-            front = boresight
-        elif rank == 2:
-            front = _positive(np.cross(axes[0], axes[1]))
-        else:
-            front = _square_to(np.zeros(3), facing, feed)
-        up = _square_to(front, [Z, Y])
-    shapes: tuple[Literal["single", "linear", "planar", "volume"], ...] = (
-        "single",
-        "linear",
-        "planar",
-        "volume",
-    )
-    return Frame(shapes[rank], front, up, _positive(_square_to(front, [feed, up])))

@@ -1,8 +1,10 @@
 """A rectangular microstrip patch, fed by a probe."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,9 +12,13 @@ from emsim import validate
 from emsim.constants import C0, Floats
 from emsim.errors import InputError
 from emsim.geometry.element import Port
+from emsim.geometry.ground import Ground
 from emsim.geometry.segments import Segments
+from emsim.registry import ELEMENTS
+from emsim.units import Length
 
 
+@ELEMENTS("patch")
 @dataclass(frozen=True)
 class Patch:
     """It faces +x, on a substrate over an infinite ground plane through its origin. Metres.
@@ -22,13 +28,18 @@ class Patch:
     `resolution` scales the density of the mesh.
     """
 
-    length: float
-    width: float
-    height: float
+    solvers: ClassVar = ("openems",)
+    family: ClassVar = "patches"
+    segment_count: ClassVar = 0
+    links: ClassVar = ()
+
+    length: Length
+    width: Length
+    height: Length
     permittivity: float
-    feed: tuple[float, float]
+    feed: Sequence[Length]
     loss_tangent: float = 0.0
-    margin: float | None = None
+    margin: Length | None = None
     resolution: float = 1.0
     name: str = "patch"
 
@@ -57,6 +68,9 @@ class Patch:
     @property
     def lossless(self) -> bool:
         return not self.loss_tangent
+
+    def own_ground(self, position: Floats) -> Ground:
+        return Ground("x", position[0])
 
     @property
     def border(self) -> float:

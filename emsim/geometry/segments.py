@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from emsim.constants import Floats, Indices
 from emsim.errors import ModelError
+from emsim.validate import read_only
 
 JOIN = 1e-3
 """NEC-2 joins two segment ends closer than this fraction of a segment's length."""
@@ -41,12 +42,19 @@ class Segments:
     end: Floats  # (n, 3)
     radius: Floats  # (n,)
 
+    def __post_init__(self) -> None:
+        for values in (self.start, self.end, self.radius):
+            read_only(values)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Segments, (self.start, self.end, self.radius)  # so that a copy is read-only too
+
     def __len__(self) -> int:
         return len(self.radius)
 
     @cached_property
     def centres(self) -> Floats:
-        return (self.start + self.end) / 2
+        return read_only((self.start + self.end) / 2)
 
     @cached_property
     def lengths(self) -> Floats:
@@ -68,7 +76,7 @@ class Segments:
         return (high + low) / 2, (high - low) / 2
 
     @cached_property
-    def reach(self) -> float:
+    def bounding_radius(self) -> float:
         """Radius of the sphere about the box's centre that holds every segment."""
         return float(np.linalg.norm(self.ends - self.box[0], axis=1).max())
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from emsim.observer import Observer
 from emsim.report import (
     coupling,
     elements,
@@ -18,8 +19,7 @@ from emsim.report import (
 from emsim.report.page import Section, write_page
 from emsim.report.papers import paper_sections
 from emsim.report.view import View
-from emsim.study.results import Results
-from emsim.study.runner import Observer
+from emsim.store.results import Results
 
 REPORT = "report.html"
 

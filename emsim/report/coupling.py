@@ -147,7 +147,7 @@ def coupling(view: View) -> Section:
         caption = f"Active element patterns of {name}: one port driven, the rest matched."
         items.append(Plot(f"active element patterns {name}", caption, _element_patterns_figure, view, name))
     for name in dict.fromkeys(names + spread(view.designed, 3)):
-        if view.array(name).frame.shape != "single":
+        if len(view.array(name).driven) > 1:
             caption = f"Scanning {name} under its first excitation. The gain is that towards the scan angle."
             items.append(Plot(f"scan {name}", caption, _scan_figure, view, name))
     return Section("Coupling", items)

@@ -9,9 +9,9 @@ from emsim.report.build import REPORT
 from emsim.report.models import elements_figure
 from emsim.report.page import Item, Notes, Plot, Section, Table, megahertz, number, write_page
 from emsim.report.style import Figure, against_frequency, legend, panels, polar_axes
+from emsim.run_deck import DeckResult
 from emsim.sequences import spread
-from emsim.solvers.driven import Driven
-from emsim.study.decks import DeckResult
+from emsim.solvers.nec.deck import Driven
 
 HEADER = (
     "MHz",

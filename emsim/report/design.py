@@ -7,12 +7,12 @@ import numpy as np
 from emsim.design.checking import DESIGN, Outcome, shown
 from emsim.design.goals import shifted
 from emsim.formats.text import csv_text, write_file
+from emsim.observer import Observer
 from emsim.report.build import REPORT
 from emsim.report.excitations import draw_weights
 from emsim.report.models import lines_figure, position_table
 from emsim.report.page import Claim, Item, Notes, Plot, Section, Table, Verdict, megahertz, number, write_page
 from emsim.report.style import COLOURS, GREY, Figure, against_frequency, legend, panels, pattern_axes
-from emsim.study.runner import Observer
 from emsim.units import format_length
 
 FIGURES = {
@@ -147,8 +147,8 @@ def _errors(outcome: Outcome) -> Section:
         for name, sweep in outcome.sweeps.items()
     ]
     text = (
-        f"{errors.trials} trials with seed {errors.seed}, at {', '.join(map(megahertz, tried))} MHz. Each "
-        "element has independent "
+        f"{errors.trials} trials with seed {outcome.spec.seed}, at {', '.join(map(megahertz, tried))} MHz. "
+        "Each element has independent "
         f"normal errors: {format_length(errors.position)} in position along the line, "
         f"{errors.amplitude_db:g} dB in amplitude and "
         f"{errors.phase_deg:g} degrees in phase. It keeps its active pattern as it moves."
@@ -164,7 +164,7 @@ def _errors(outcome: Outcome) -> Section:
 def write_design_report(outcome: Outcome, folder: Path, jobs: int | None, observer: Observer) -> None:
     spec = outcome.spec
     claims = [Claim(r.statement, r.limit, r.found, "", r.met) for r in outcome.requirements]
-    ending = "; the time budget ended it early" * outcome.cut_short
+    ending = "; the time budget ended it early" if outcome.cut_short else ""
     result: list[Item] = [
         f"Seed {spec.seed}, {spec.iterations} iterations{ending}. Every figure here is from a fresh check "
         "of the coupled "

@@ -74,7 +74,7 @@ def elements(view: View) -> Section:
         items = [Table(caption, ["Element", "MHz", "S11 (dB)", "Gain (dBi)"], rows)]
     used = {kind for name in view.arrays for kind in view.array(name).kinds}
     for name in spread([name for name in names if view.array(name).kinds[0] in used] or names, 3):
-        if view.has_wires(name):
+        if view.has_currents(name):
             caption = f"Near field of {name}, in the plane through its boresight."
             items.append(Plot(f"element near field {name}", caption, map_figure, view, name))
         caption = f"Principal patterns of {name}; 0° is boresight."

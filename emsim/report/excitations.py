@@ -182,9 +182,7 @@ def excitations(view: View) -> Section:
                     names,
                 )
             )
-        filled = [
-            key for key in names if designs[key].null_fill and not view.array(name).frame.two_dimensional
-        ]
+        filled = [key for key in names if designs[key].null_fill and name in view.lines]
         fills += [_fill_row(view, name, middle, key, designs[key]) for key in filled]
         for key in spread(filled, 2):
             caption = (

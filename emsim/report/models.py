@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from emsim.analysis.aperture import intended
+from emsim.analysis.near_cuts import intended
 from emsim.constants import C0, Floats
 from emsim.geometry.array import Antenna, Array
-from emsim.geometry.element import Element, Line, Network
 from emsim.geometry.segments import Segments
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import COLOURS, GREY, Axes, Figure, legend, panels, short
@@ -38,16 +37,13 @@ def draw_element(axes: Axes, element: Antenna) -> None:
     scale, unit = (1e3, "mm") if half.max() < 1 else (1.0, "m")
     basis *= scale
     draw_wires(axes, segments, basis, COLOURS[0], 1.8, "conductor")
-    if isinstance(element, Element):
-        if len(segments) < 400:
-            axes.plot(*(segments.ends @ basis.T).T, ".", color="black", markersize=2, label="segment ends")
-        links: tuple[Line | Network, ...] = (*element.lines, *element.networks)
-        for link in links:
-            ends = segments.centres[[element.index(link.start), element.index(link.end)]]
-            axes.plot(*(ends @ basis.T).T, "--", color=COLOURS[2], label="feeder")
+    if 0 < element.segment_count < 400:
+        axes.plot(*(segments.ends @ basis.T).T, ".", color="black", markersize=2, label="segment ends")
+    for ends in element.links:
+        axes.plot(*(ends @ basis.T).T, "--", color=COLOURS[2], label="feeder")
     if element.ports:
         axes.plot(*(element.port_points @ basis.T).T, "o", color=COLOURS[1], markersize=7, label="port")
-    view = f", {'xyz'[depth]} drawn obliquely" * bool(oblique)
+    view = f", {'xyz'[depth]} drawn obliquely" if oblique else ""
     axes.set(xlabel=f"{'xyz'[across]} ({unit}){view}", ylabel=f"{'xyz'[up]} ({unit})")
     axes.set_title(f"{short(element.name)}: {element.mesh}")
     axes.set_aspect("equal", "datalim")
@@ -135,7 +131,8 @@ def position_table(arrays: dict[str, Array], frequency: float) -> Table:
         if halved
         else ", from the middle of the array."
     )
-    caption += f" The first {MOST_ROWS} are shown; results.h5 has all." * (max(map(len, columns)) > MOST_ROWS)
+    if max(map(len, columns)) > MOST_ROWS:
+        caption += f" The first {MOST_ROWS} are shown; results.h5 has all."
     return Table(caption, ["Element", *arrays], rows, folded=len(rows) > 20)
 
 
@@ -145,13 +142,11 @@ def models(view: View) -> Section:
     grounds = {name: ground for name in view.arrays + view.elements if (ground := view.array(name).ground)}
     for ground in dict.fromkeys(grounds.values()):
         names = "; ".join(name for name in grounds if grounds[name] == ground)
-        items.append(
-            f"A perfect ground plane at {ground.axis} = {format_length(ground.position)} serves: {names}."
-        )
-    linear = {name: view.array(name) for name in view.arrays if not view.array(name).frame.two_dimensional}
+        items.append(f"Over {ground}: {names}.")
+    linear = {name: view.array(name) for name in view.lines}
     if linear:
         items.append(Plot("layouts", "The linear arrays; their depth is not to scale.", lines_figure, linear))
-    if planar := [name for name in view.arrays if name not in linear]:
+    if planar := view.planes:
         items.append(
             Plot("planar layouts", "The layouts, seen from boresight.", _planes_figure, view, planar)
         )

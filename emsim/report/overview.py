@@ -40,6 +40,13 @@ def cautions(view: View) -> list[str]:
                 "the beam reported "
                 "here; if that is its main beam, set boresight or rotations"
             )
+    for name, apart in view.cross_checks.items():
+        if apart is not None and apart.exceeds(view.plan(name).tolerance):
+            found.append(
+                f"{view.plan(name).of}: whole-array PyNEC differs by {apart.s:.1e} in S and by "
+                f"{max(apart.far_field, apart.near_field):.1%} of the peak field, which is more than the "
+                "tolerance allows; compare a run with --solver nec"
+            )
     return list(dict.fromkeys(found + balance_cautions(view)))
 
 
@@ -47,7 +54,7 @@ def balance_cautions(view: View) -> list[str]:
     worst: dict[str, tuple[float, str]] = {}
     for name in view.solved:
         balance, plan = view.series(name, "power_balance"), view.plan(name)
-        excess = abs(balance - 1) if all(kind.lossless for kind in plan.array.kinds) else balance - 1
+        excess = abs(balance - 1) if plan.array.lossless else balance - 1
         if excess.max() > max(BALANCE_WITHIN, worst.get(plan.of or name, (0, ""))[0]):
             index = excess.argmax()
             worst[plan.of or name] = (
@@ -64,10 +71,8 @@ def balance_cautions(view: View) -> list[str]:
 def overview(view: View, notes: list[str]) -> Section:
     items: list[Item] = []
     if notes:
-        more = [f"and {len(notes) - MOST_NOTES} more; emsim check lists the model's"] * (
-            len(notes) > MOST_NOTES
-        )
-        items.append(Notes(notes[:MOST_NOTES] + more))
+        more = f"and {len(notes) - MOST_NOTES} more; emsim check lists the model's"
+        items.append(Notes([*notes[:MOST_NOTES], more] if len(notes) > MOST_NOTES else notes))
     several = any(len(view.plan(name).excitations) > 1 for name in view.featured)
     rows = []
     for name in spread(view.featured, 40):

@@ -17,8 +17,8 @@ import numpy as np
 import emsim
 from emsim.errors import StoreError
 from emsim.formats.text import make_folder, slug, write_file
-from emsim.study.pool import local_pool
-from emsim.study.runner import Observer
+from emsim.observer import Observer
+from emsim.runner.pool import local_pool
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -94,7 +94,7 @@ def _small_patterns_figure(view: View, name: str, frequency: float, neighbourhoo
             panel,
             max(g.max() for g in gains) - 2,
             13,
-            "Realised gain (dBi)" * (place == 0),
+            "Realised gain (dBi)" if place == 0 else "",
             f"{title}, from {size} elements",
         )
     legend(figure)

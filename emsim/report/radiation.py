@@ -103,7 +103,7 @@ def _band_figure(view: View) -> Figure:
 
 def radiation(view: View) -> Section:
     items: list[Item] = []
-    linear = [name for name in view.arrays if not view.array(name).frame.two_dimensional]
+    linear = view.lines
     even = [name for name in linear if equally_spaced(view.array(name).along)]
     compared = {
         name: next((other for other in even if len(view.array(other)) == len(view.array(name))), None)

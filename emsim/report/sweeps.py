@@ -108,8 +108,10 @@ def sweeps(view: View) -> Section:
     for sweep in spread(list(view.sweeps), 8):
         plan = view.plan(view.sweeps[sweep][0])
         for parameter in plan.parameters:
-            others = " The line is the median over the other parameters, and the band their range." * (
-                len(plan.parameters) > 1
+            others = (
+                " The line is the median over the other parameters, and the band their range."
+                if len(plan.parameters) > 1
+                else ""
             )
             for excitation in spread(list(plan.excitations), 4):
                 title = f"{sweep}, {excitation}, against {parameter}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emsim.analysis.aperture import CURVES, fit_taper, intended
+from emsim.analysis.near_cuts import CURVES, fit_taper, intended
 from emsim.report.maps import map_figure
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import COLOURS, GREY, Figure, against_frequency, legend, panels, short
@@ -111,12 +111,8 @@ def taper(view: View) -> Section:
             items.append(Plot("taper scores", caption, _scores_figure, view))
     for name in view.arrays:
         array = view.array(name)
-        if (
-            not array.frame.two_dimensional
-            and view.has_wires(name)
-            and array.segment_count <= MOST_MAPPED_SEGMENTS
-        ):
-            marked = "; the dashed line is the cut" * (name in view.tapered)
+        if name in view.lines and view.has_currents(name) and array.segment_count <= MOST_MAPPED_SEGMENTS:
+            marked = "; the dashed line is the cut" if name in view.tapered else ""
             items.append(Plot(f"near field {name}", f"Near field of {name}{marked}.", map_figure, view, name))
         if name in view.tapered:
             caption = f"The cut of {name} against f(x). The shaded ends are not scored."

@@ -7,7 +7,6 @@ from emsim.report.overview import BALANCE_WITHIN
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import Figure, against_frequency, legend, panels, short
 from emsim.report.view import View
-from emsim.solvers.solution import gain_dbi
 
 
 def _balance_figure(view: View) -> Figure:
@@ -131,27 +130,14 @@ def _meshes(view: View) -> list[Item]:
 
 def _reference(view: View) -> list[Item]:
     rows = []
-    for name, plan in view.study.plans.items():
-        frequency = plan.frequencies[0]
-        if plan.role != "reference" or not all(
-            frequency in view.results.frequencies(key) for key in (name, plan.of)
-        ):
-            continue
-        ours, whole = (view.results.solution(key, frequency) for key in (plan.of, name))
-        array = ours.array
-        angles = np.linspace(-90, 90, 721)
-        line = array.centre + view.plan(plan.of).distance * array.frame.boresight
-        line = line + np.outer(np.linspace(-0.6, 0.6, 400) * array.span(array.frame.up), array.frame.up)
-        far = [s.field(array.frame.direction(angles)) for s in (ours, whole)]
-        near = [s.near_field(line) for s in (ours, whole)]
-        misses = [
-            np.linalg.norm(a - b, axis=1).max() / np.linalg.norm(b, axis=1).max() for a, b in (far, near)
-        ]
-        gains = [gain_dbi(e, s.accepted_power()).max() for e, s in zip(far, (ours, whole), strict=True)]
-        seconds = [number(view.results.record(key, frequency).seconds, 2) for key in (plan.of, name)]
-        cells = [f"{np.abs(ours.s - whole.s).max():.1e}", number(gains[0] - gains[1], 4)]
+    for name, found in view.cross_checks.items():
+        checked, frequency = view.plan(name).of, view.plan(name).frequencies[0]
+        if found is None:
+            return [f"There is no cross-check: {checked} was itself solved by whole-array PyNEC."]
+        seconds = [number(view.results.record(key, frequency).seconds, 2) for key in (checked, name)]
+        fields = [number(100 * miss, 3) for miss in (found.far_field, found.near_field)]
         rows.append(
-            [plan.of, megahertz(frequency), *cells, *(number(100 * miss, 3) for miss in misses), *seconds]
+            [checked, megahertz(frequency), f"{found.s:.1e}", number(found.gain_db, 4), *fields, *seconds]
         )
     header = [
         "Array",

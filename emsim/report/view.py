@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from emsim.analysis.cross_check import Difference, difference
 from emsim.analysis.excitation import Excitation
 from emsim.constants import Floats
 from emsim.geometry.array import Array
 from emsim.sequences import spread
+from emsim.store.results import Results
 from emsim.study.model import Plan
-from emsim.study.results import Results
 
 MOST_ARRAYS = 8
 
@@ -96,5 +97,26 @@ class View:
         """The arrays whose coupling is shown in detail."""
         return spread(self.arrays, 2)
 
-    def has_wires(self, name: str) -> bool:
-        return not self.array(name).patches
+    @cached_property
+    def planes(self) -> list[str]:
+        """The arrays whose patterns need maps; a cut describes the others."""
+        return [name for name in self.arrays if self.array(name).aperture.planar]
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return [name for name in self.arrays if name not in self.planes]
+
+    def has_currents(self, name: str) -> bool:
+        return self.results.solution(name, self.shown(name)[0]).radiator.has_currents
+
+    @cached_property
+    def cross_checks(self) -> dict[str, Difference | None]:
+        """By the name of each reference; None if the array that it checks fell back to `nec` itself."""
+        found: dict[str, Difference | None] = {}
+        for name, plan in self.study.plans.items():
+            frequency, pair = plan.frequencies[0], (plan.of, name)
+            if plan.role == "reference" and all(frequency in self.results.frequencies(key) for key in pair):
+                ours, whole = (self.results.solution(key, frequency) for key in pair)
+                same = ours.solver == whole.solver
+                found[name] = None if same else difference(ours, whole, self.plan(plan.of).distance)
+        return found

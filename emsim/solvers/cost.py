@@ -8,7 +8,7 @@ from emsim import resources
 from emsim.constants import C0
 from emsim.errors import InputError
 from emsim.geometry.array import Array
-from emsim.solvers.reduced import system_bytes
+from emsim.solvers.coupled.reduced import system_bytes
 from emsim.units import format_bytes
 
 FLOPS = 4e10
@@ -34,19 +34,14 @@ def coupled_cost(array: Array, frequency: float, tolerance: float) -> Cost:
     copies = np.bincount(array.kind_of)
     counts = np.array([kind.segment_count for kind in array.wire_kinds])
     wire = np.array([kind.segments.lengths.sum() for kind in array.kinds]) * frequency / C0
-    modes = np.minimum(counts, (2.5 + wire * (1.2 if array.frame.two_dimensional else 0.6)) * digits)
+    modes = np.minimum(counts, (2.5 + wire * (1.2 if array.aperture.planar else 0.6)) * digits)
     solved, guard = (int(copies @ part) for part in (modes, np.minimum(0.7 * modes, counts - modes)))
     ports, pairs = array.port_count, len(array) * (len(array) - 1) * (1 if array.ground is None else 2)
     if not pairs:
         return nec_cost(array.segment_count, len(array.wire_kinds[0].gaps))
     alone = [nec_cost(int(count), int(count)) for count in counts]
     flops = 8 * (solved**3 / 3 + 2 * ports * solved * (solved + guard)) + 200 * (counts**3.0).sum()
-    fill = (
-        1e-8
-        * pairs
-        * ((ports + solved + guard) / len(array)) ** 2
-        * (3 if array.frame.two_dimensional else 1)
-    )
+    fill = 1e-8 * pairs * ((ports + solved + guard) / len(array)) ** 2 * (3 if array.aperture.planar else 1)
     return Cost(
         float(sum(cost.seconds for cost in alone) + flops / FLOPS + fill + 5e-7 * pairs),
         int(

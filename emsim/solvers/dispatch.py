@@ -12,11 +12,11 @@ from emsim.errors import EmsimWarning, InputError, SolverError
 from emsim.geometry.array import Array
 from emsim.geometry.checks import check, require_sound
 from emsim.solvers.cost import Cost, require_memory
+from emsim.solvers.fallback import fast_cost, solve_wires, whole_array_cost
 from emsim.solvers.openems.programs import require_programs
 from emsim.solvers.openems.solver import openems_cost, solve_openems
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Task
-from emsim.solvers.wires import fast_cost, solve_wires, whole_array_cost
 from emsim.units import format_frequency
 
 DEFAULT_TOLERANCE = 1e-4
@@ -27,7 +27,6 @@ RECIPROCAL_WITHIN = 0.02
 class Solver:
     solve: Callable[[Task], list[Solution]]
     cost: Callable[[Array, tuple[float, float], float], Cost]  # of one solve: a frequency, or a whole band
-    wires: bool = True  # it solves wires, and gives their currents; otherwise patches
     whole_band: bool = False  # one solve gives every frequency, and depends on the band's limits
     require: Callable[[], None] = lambda: None  # raises if this machine cannot run it
 
@@ -35,20 +34,17 @@ class Solver:
 SOLVERS = {
     "coupled": Solver(partial(solve_wires, fast=True), fast_cost),
     "nec": Solver(partial(solve_wires, fast=False), whole_array_cost),
-    "openems": Solver(solve_openems, openems_cost, wires=False, whole_band=True, require=require_programs),
+    "openems": Solver(solve_openems, openems_cost, whole_band=True, require=require_programs),
 }
 
 
 def choose_solver(array: Array, solver: str | None, tolerance: float) -> str:
     """`solver` checked against the array, or the array's default."""
-    suitable = [name for name, entry in SOLVERS.items() if entry.wires != bool(array.patches)]
+    suitable = array.kinds[0].solvers
     if solver is not None:
         validate.one_of("solver", solver, SOLVERS)
         if solver not in suitable:
-            raise InputError(
-                f"{solver} cannot solve {'patches' if array.patches else 'wires'}; use "
-                f"{' or '.join(suitable)}"
-            )
+            raise InputError(f"{solver} cannot solve {array.kinds[0].family}; use {' or '.join(suitable)}")
     if not 1e-7 <= validate.finite("tolerance", tolerance) <= 1e-2:
         raise InputError(f"tolerance must lie between 1e-7 and 1e-2, not {tolerance:g}")
     return solver or suitable[0]
@@ -74,6 +70,8 @@ def solve_task(task: Task, solver: str | None) -> list[Solution]:
     """Solve without warning. The notes are the solver's own, without the model's findings."""
     array = task.array
     entry = SOLVERS[choose_solver(array, solver, task.tolerance)]
+    if array.ground is not None and not array.ground.lossless:
+        raise InputError("real ground under an array is not supported; use a perfect one")
     require_sound(check(array, task.frequencies))
     cost = entry.cost(array, task.limits, task.tolerance)
     require_memory(cost.memory, f"{len(array):,} elements", cost.advice)

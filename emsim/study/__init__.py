@@ -1,1 +1,1 @@
-"""Study files, the runner and the store."""
+"""What a study file says, and the cases that follow from it."""

@@ -14,7 +14,8 @@ import numpy as np
 from emsim.analysis.excitation import Excitation, NullFill
 from emsim.geometry.array import Antenna, Array
 from emsim.geometry.element import Element, Line, Load, Network, Port, Wire
-from emsim.geometry.layout import Ground, Layout
+from emsim.geometry.ground import Ground
+from emsim.geometry.layout import Layout
 from emsim.geometry.patch import Patch
 
 
@@ -25,7 +26,8 @@ def fields(record: Any) -> dict[str, Any]:
 def encode(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {field.name: encode(item) for field, item in given if item != field.default}
+        encoded = {field.name: encode(item) for field, item in given if item != field.default}
+        return dict(encoded.pop("settings", ())) | encoded  # a taper's settings stand beside the rest
     if isinstance(value, np.ndarray | np.generic):
         return encode(value.tolist()) if np.iscomplexobj(value) else value.tolist()
     if isinstance(value, tuple | list):
@@ -71,7 +73,9 @@ def decode_excitation(data: dict[str, Any]) -> Excitation:
     parts = _decode(data)
     if "null_fill" in parts:
         parts["null_fill"] = NullFill(**parts["null_fill"])
-    return Excitation(**parts)
+    # Unchecked, so that results open even where their taper's own file is missing.
+    own = {name: parts.pop(name) for name in fields(Excitation()) if name in parts}
+    return Excitation().changed(**own, settings=tuple(sorted(parts.items())), _taper=None)
 
 
 def encode_array(array: Array) -> dict[str, Any]:
@@ -93,7 +97,7 @@ def decode_array(data: dict[str, Any], kinds: list[Antenna]) -> Array:
         [kinds[index] for index in data["kind_of"]],
         Layout(data["positions"], None if data["taper"] is None else np.array(data["taper"])),
         rotations=data["rotations"],
-        ground=None if data["ground"] is None else Ground(**data["ground"]),
+        ground=None if data["ground"] is None else Ground(**_decode(data["ground"])),
         reference_impedance=data["reference_impedance"],
         boresight=data["boresight"],
     )

@@ -48,9 +48,8 @@ def _elements(study: Study, verify: bool) -> Named:
             seen[element] = origin
             owner, alone = name, plan
             if len(array) > 1:
-                owner = f"{element.name} alone" + f" ({len(seen)})" * any(
-                    x.name == element.name for x in seen if x != element
-                )
+                has_namesake = any(x.name == element.name for x in seen if x != element)
+                owner = f"{element.name} alone ({len(seen)})" if has_namesake else f"{element.name} alone"
                 if owner in study.plans:
                     continue
                 alone = _companion(plan, "element", name, array=array.subset([index]))

@@ -13,6 +13,7 @@ from emsim.constants import C0
 from emsim.errors import EmsimWarning
 from emsim.geometry.array import Array
 from emsim.geometry.checks import require_sound
+from emsim.registry import ELEMENTS
 from emsim.study import schema, sweep
 from emsim.study.companions import with_companions
 from emsim.study.model import Plan, Study, digest
@@ -142,7 +143,7 @@ def read_study(name: str | Path, solver: str | None = None) -> Study:
     if not top.arrays and top.element is None:
         raise source.error((), "there is nothing to solve; add an [element] and an [arrays.NAME] table")
     for key, table in parts.named.items():
-        source.choose(schema.ELEMENTS, table, ("elements", key))
+        source.choose(ELEMENTS, table, ("elements", key))
     plans: dict[str, Plan] = {}
     for key, data in (top.arrays or {"element": {}}).items():
         plans |= _ArrayReader(parts, top, key, data).plans()

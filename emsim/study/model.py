@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ from emsim.constants import C0
 from emsim.errors import InputError
 from emsim.geometry.array import Array
 from emsim.geometry.checks import Finding, check
+from emsim.registry import METRICS
 from emsim.sequences import spread
 from emsim.solvers.cost import Cost
 from emsim.solvers.dispatch import DEFAULT_TOLERANCE, SOLVERS, choose_solver
@@ -28,6 +29,16 @@ Role = Literal["array", "element", "mesh", "reference", "sample", "small-array"]
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Code:
+    """What gave a plan's results: the two revisions, and fingerprints of metrics and tapers from outside."""
+
+    solver: int = 1
+    analysis: int = 1
+    metrics: dict[str, str] = field(default_factory=dict)
+    tapers: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +59,23 @@ class Plan:
     role: Role = "array"
     of: str = ""
     parameters: dict[str, float | str] = field(default_factory=dict)
+    code: Code | None = None  # by default, this version's
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "solver", choose_solver(self.array, self.solver or None, self.tolerance))
         if not len(self.frequencies) or not self.excitations:
             raise InputError("a plan needs at least one frequency and one excitation")
         object.__setattr__(self, "frequencies", tuple(sorted(set(map(float, self.frequencies)))))
+
+    @cached_property
+    def made_by(self) -> Code:
+        if self.code is not None:
+            return self.code
+        used = {x.kind: x.taper_kind for x in self.excitations.values()}
+        metrics, tapers = (
+            {name: k.fingerprint for name, k in x.items() if not k.built_in} for x in (METRICS, used)
+        )
+        return Code(SOLVER_REVISION, ANALYSIS_REVISION, metrics, tapers)
 
     @property
     def band(self) -> tuple[float, float] | None:
@@ -76,9 +98,11 @@ class Plan:
         ]
         kinds = [codec.element_digest(kind) for kind in self.array.kinds]
         designs = [codec.encode(design) for design in self.excitations.values()]
+        code = self.made_by
+        outside = [code.metrics, code.tapers] if code.metrics or code.tapers else []
         return (
-            digest(SOLVER_REVISION, array, kinds, self.solver, self.tolerance, self.band),
-            digest(ANALYSIS_REVISION, designs, view),
+            digest(code.solver, array, kinds, self.solver, self.tolerance, self.band),
+            digest(code.analysis, designs, view, *outside),
         )
 
     @cached_property
@@ -149,6 +173,14 @@ class Study:
     def cases(self) -> list[Case]:
         return [Case(name, plan, f) for name, plan in self.plans.items() for f in plan.frequencies]
 
+    def current(self) -> "Study":
+        """A stored study as this version of the code would solve it."""
+        if all(plan.code is None for plan in self.plans.values()):
+            return self
+        for name in {name for plan in self.plans.values() for name in plan.made_by.metrics}:
+            METRICS.find(name)
+        return replace(self, plans={name: replace(plan, code=None) for name, plan in self.plans.items()})
+
     def shown(self, plan: Plan) -> tuple[float, ...]:
         """The frequencies at which a plan's maps and patterns are drawn: those asked for, or up to four."""
         asked = tuple(f for f in self.report_frequencies if f in plan.frequencies)
@@ -165,6 +197,7 @@ class Study:
             | {
                 "array": codec.encode_array(plan.array)
                 | {"kinds": [number[kind] for kind in plan.array.kinds]},
+                "code": codec.fields(plan.made_by),
                 "excitations": {key: codec.encode(design) for key, design in plan.excitations.items()},
             }
             for name, plan in self.plans.items()
@@ -182,5 +215,6 @@ class Study:
                 plan["array"], [kinds[index] for index in plan["array"]["kinds"]]
             )
             plan["excitations"] = {key: codec.decode_excitation(x) for key, x in plan["excitations"].items()}
+            plan["code"] = Code(**plan.get("code", {}))
             data["plans"][name] = Plan(**plan | {"neighbourhoods": tuple(plan["neighbourhoods"])})
         return Study(**data | {key: tuple(data[key]) for key in ("report_frequencies", "notes")})

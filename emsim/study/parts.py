@@ -1,18 +1,21 @@
 """Elements, layouts, grounds and excitations built from their tables in a TOML file."""
 
 import json
+from inspect import Parameter
+from pathlib import Path
 from typing import Any
 
-from emsim import validate
-from emsim.analysis.excitation import Excitation, NullFill
+from emsim.analysis.excitation import Excitation, taper_settings
+from emsim.constants import Complexes
 from emsim.errors import InputError
 from emsim.formats import tables
-from emsim.formats.deck.as_element import deck_element
+from emsim.formats.deck.as_element import Imported
 from emsim.geometry.array import Antenna
-from emsim.geometry.layout import Ground, Layout
+from emsim.geometry.ground import Ground
+from emsim.geometry.layout import Layout
+from emsim.registry import ELEMENTS, LAYOUTS, TAPERS, settings_of, suggest
 from emsim.study import schema
-from emsim.study.source import Place, Source, suggest
-from emsim.synthesis import distributions
+from emsim.study.source import Place, Source
 
 
 class Parts:
@@ -36,40 +39,16 @@ class Parts:
         data, place = self.element_table(value, place)
         key = json.dumps(data, sort_keys=True, default=str)
         if key not in self._elements:
-            table = self.source.choose(schema.ELEMENTS, data, place)
-            with self.source.at(*place):
-                if isinstance(table, schema.NecDeck):
-                    element, ground, notes = deck_element(self.source.beside(table.file))
-                    self.warnings += notes
-                    self._elements[key] = element, ground
-                else:
-                    self._elements[key] = type(table).builder(**table.given()), None
+            built = self.source.build(ELEMENTS, data, place)
+            element, ground, notes = built if isinstance(built, Imported) else (built, None, [])
+            self.warnings += notes
+            self._elements[key] = element, ground
         return self._elements[key]
 
-    def _distribution(self, data: object, place: Place) -> distributions.Distribution:
-        table = self.source.choose(schema.DISTRIBUTIONS, data, place)
-        with self.source.at(*place):
-            if not isinstance(table, schema.SampledDensity):
-                return distributions.taylor(**table.given())
-            if table.file is not None and table.given("file") == {}:
-                return distributions.sampled(*tables.read_samples(self.source.beside(table.file)))
-            if table.file is not None or table.values is None:
-                raise InputError("give either values or file")
-            return distributions.sampled(table.values, table.x)
-
     def layout(self, data: object, place: Place) -> Layout:
-        table = self.source.choose(schema.LAYOUTS, data, place)
+        built = self.source.build(LAYOUTS, data, place)
         with self.source.at(*place):
-            if isinstance(table, schema.Positions):
-                if (table.file is None) == (table.positions is None):
-                    raise InputError("give either positions or file")
-                if table.file is not None:
-                    return Layout(tables.read_positions(self.source.beside(table.file)))
-                return Layout(validate.triples("positions", table.positions or []))
-            given = table.given()
-            if "distribution" in given:
-                given["distribution"] = self._distribution(given["distribution"], (*place, "distribution"))
-            return type(table).builder(**given)
+            return built if isinstance(built, Layout) else Layout(built)
 
     def ground(self, data: object, place: Place) -> Ground | None:
         table = self.source.parse(
@@ -87,17 +66,25 @@ class Parts:
             return None if table.kind == "none" else Ground(*next(iter(planes.items()), ("z", 0.0)))  # type: ignore[arg-type]
 
     def excitation(self, data: object, place: Place) -> Excitation:
-        table = self.source.parse(
-            schema.ExcitationTable, {"kind": data} if isinstance(data, str) else data, place
-        )
-        given = table.given("file")
-        if table.null_fill is not None:
-            fill = self.source.parse(schema.NullFillTable, table.null_fill, (*place, "null_fill"))
-            with self.source.at(*place, "null_fill"):
-                given["null_fill"] = NullFill(**fill.given())
+        data = {"kind": data} if isinstance(data, str) else data
+        kind = data.get("kind", "uniform") if isinstance(data, dict) else "uniform"
+        with self.source.at(*place, "kind"):
+            own = taper_settings(str(kind))
+        # Another taper's key is let through, so that Excitation can say that it does not apply.
+        settings = {
+            name: Parameter(name, Parameter.KEYWORD_ONLY, default=None)
+            for x in TAPERS
+            for name in taper_settings(x)
+        }
+        settings |= {name: setting.replace(default=None) for name, setting in own.items()}
+        given = self.source.arguments(settings | settings_of(Excitation, _weights_file), data, place)
         with self.source.at(*place):
-            if table.file is not None:
-                if table.weights is not None:
+            if "file" in given:
+                if "weights" in given:
                     raise InputError("give either weights or file")
-                given["weights"] = tables.read_weights(self.source.beside(table.file))
+                given["weights"] = _weights_file(given.pop("file"))
             return Excitation(**given)
+
+
+def _weights_file(file: Path | None = None) -> Complexes | None:
+    return None if file is None else tables.read_weights(file)

@@ -1,20 +1,19 @@
-"""The tables of a study file. Units are parsed here; defaults and limits live in the builders."""
+"""The tables of a study file. Those of elements, layouts and tapers follow from their signatures."""
 
-import cmath
-import math
-from collections.abc import Callable
-from typing import Annotated, Any, ClassVar
+from collections.abc import Callable, Iterable
+from dataclasses import is_dataclass
+from inspect import Parameter
+from pathlib import Path
+from typing import Annotated, Any, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator
+from pydantic import BaseModel, ConfigDict, PlainValidator, create_model
 
 from emsim import validate
 from emsim.constants import Floats
 from emsim.errors import InputError
-from emsim.geometry import builders
-from emsim.geometry.patch import Patch
-from emsim.synthesis import layouts
-from emsim.units import parse_frequency, parse_length
+from emsim.registry import Registry
+from emsim.units import ONE_OR_MORE, Length, parse_frequency
 
 MAX_POINTS = 10_000
 RANGE_KEYS = {"start", "stop", "points", "step"}
@@ -43,31 +42,7 @@ def expand_range(value: object, parse: Callable[[object], float]) -> list[float]
     return [float(f"{x:.13g}") for x in np.linspace(start, stop, count)]
 
 
-def _complex(value: object) -> complex:
-    """A number, [real, imaginary], "1+2j", or { magnitude or db, phase_deg }."""
-    try:
-        if isinstance(value, list) and len(value) == 2:
-            return complex(*value)
-        if isinstance(value, dict) and set(value) - {"phase_deg"} in ({"magnitude"}, {"db"}):
-            size = value["magnitude"] if "magnitude" in value else 10 ** (value["db"] / 20)
-            return cmath.rect(size, math.radians(value.get("phase_deg", 0)))
-        if isinstance(value, int | float | str) and not isinstance(value, bool):
-            return complex(str(value).replace(" ", ""))
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(
-        f"cannot read {str(value)[:40]}; write a number, [real, imaginary] or {{ magnitude, phase_deg }}"
-    )
-
-
-def _list(value: object) -> object:
-    return value if isinstance(value, list) else [value]
-
-
-Length = Annotated[float, PlainValidator(parse_length)]
-Frequency = Annotated[float, PlainValidator(parse_frequency)]
 Frequencies = Annotated[tuple[float, ...], PlainValidator(lambda v: tuple(expand_range(v, parse_frequency)))]
-Complex = Annotated[complex, PlainValidator(_complex)]
 
 
 class Table(BaseModel):
@@ -77,147 +52,30 @@ class Table(BaseModel):
         return {name: getattr(self, name) for name in self.model_fields_set if name not in without}
 
 
-class Built(Table):
-    """A table whose keys are a builder's arguments."""
-
-    builder: ClassVar[Callable[..., Any]]
-
-
-class Dipole(Built):
-    builder = staticmethod(builders.dipole)
-    length: Length
-    radius: Length
-    segments: int | None = None
+def table_of(settings: Iterable[Parameter]) -> type[Table]:
+    """The table whose keys are these arguments. A file's name, and a table within it, are left for later."""
+    keys: dict[str, Any] = {}
+    for setting in settings:
+        annotation = Any if setting.annotation is setting.empty or inner(setting) else setting.annotation
+        annotation = str if names_file(setting) else annotation
+        keys[setting.name] = annotation, ... if setting.default is setting.empty else None
+    return create_model("Settings", __base__=Table, **keys)
 
 
-class Rod(Dipole):
-    builder = staticmethod(builders.rod)
+def _choices(setting: Parameter) -> tuple[Any, ...]:
+    return (setting.annotation, *get_args(setting.annotation))
 
 
-class CrossedDipole(Dipole):
-    builder = staticmethod(builders.crossed_dipole)
-    separation: Length | None = None
+def names_file(setting: Parameter) -> bool:
+    return Path in _choices(setting)
 
 
-class Lpda(Built):
-    builder = staticmethod(builders.lpda)
-    lengths: list[Length] | None = None
-    distances: list[Length] | None = None
-    tau: float | None = None
-    apex_angle: float | None = None
-    count: int | None = None
-    longest: Length | None = None
-    radius: Length | None = None
-    feeder_impedance: float | None = None
-    termination: Complex | None = None
-    segment_length: Length | None = None
-
-
-class BowtieLpda(Lpda):
-    builder = staticmethod(builders.bowtie_lpda)
-    bowtie_length: Length | None = None
-    bowtie_height: Length | None = None
-    bowtie_radius: Length | None = None
-    stem_length: Length | None = None
-
-
-class PatchTable(Built):
-    builder = staticmethod(Patch)
-    length: Length
-    width: Length
-    height: Length
-    permittivity: float
-    feed: list[Length]
-    loss_tangent: float | None = None
-    margin: Length | None = None
-    resolution: float | None = None
-
-
-class NecDeck(Built):
-    file: str
-
-
-ELEMENTS: dict[str, type[Built]] = {
-    "dipole": Dipole,
-    "lpda": Lpda,
-    "bowtie-lpda": BowtieLpda,
-    "crossed-dipole": CrossedDipole,
-    "rod": Rod,
-    "nec": NecDeck,
-    "patch": PatchTable,
-}
-
-
-class Uniform(Built):
-    builder = staticmethod(layouts.uniform)
-    count: int
-    spacing: Length
-    axis: str | None = None
-
-
-class DensityTaper(Built):
-    builder = staticmethod(layouts.density_taper)
-    count: int
-    length: Length
-    pedestal: float | None = None
-    distribution: Any = None
-    axis: str | None = None
-
-
-class Grid(Built):
-    builder = staticmethod(layouts.grid)
-    rows: int
-    columns: int
-    spacing: Length
-    row_spacing: Length | None = None
-
-
-class TriangularGrid(Grid):
-    builder = staticmethod(layouts.triangular_grid)
-
-
-class Rings(Built):
-    builder = staticmethod(layouts.rings)
-    counts: Annotated[list[int], BeforeValidator(_list)]
-    radii: Annotated[list[Length], BeforeValidator(_list)]
-
-
-class Sunflower(Built):
-    builder = staticmethod(layouts.sunflower)
-    count: int
-    radius: Length
-    pedestal: float | None = None
-    distribution: Any = None
-
-
-class Positions(Built):
-    positions: list[list[Length]] | None = None
-    file: str | None = None
-
-
-LAYOUTS: dict[str, type[Built]] = {
-    "uniform": Uniform,
-    "density-taper": DensityTaper,
-    "positions": Positions,
-    "grid": Grid,
-    "triangular-grid": TriangularGrid,
-    "rings": Rings,
-    "sunflower": Sunflower,
-}
-
-
-class TaylorDensity(Table):
-    sidelobe_db: float
-    nbar: int | None = None
-
-
-class SampledDensity(Table):
-    values: list[float] | None = None
-    x: list[Length] | None = None
-    file: str | None = None
-
-
-DISTRIBUTIONS: dict[str, type[Table]] = {"taylor": TaylorDensity, "samples": SampledDensity}
+def inner(setting: Parameter) -> Registry | type | None:
+    """What builds the argument from a table of its own: a registry of kinds, or a dataclass."""
+    builders = (
+        x for x in _choices(setting) if isinstance(x, Registry) or (is_dataclass(x) and isinstance(x, type))
+    )
+    return next(builders, None)
 
 
 class GroundTable(Table):
@@ -227,38 +85,11 @@ class GroundTable(Table):
     z: Length | None = None
 
 
-class NullFillTable(Table):
-    epsilon: float | None = None
-    depth_db: float | None = None
-    nulls: Any = None
-    signs: str | None = None
-
-
-class ExcitationTable(Table):
-    kind: str | None = None
-    sidelobe_db: float | None = None
-    nbar: int | None = None
-    pedestal: float | None = None
-    ends: str | None = None
-    shape: str | None = None
-    weights: list[Complex] | None = None
-    file: str | None = None
-    port_weights: list[Complex] | None = None
-    null_fill: Any = None
-    steer_deg: float | None = None
-    downtilt_deg: float | None = None
-    azimuth_deg: float | None = None
-    steering: str | None = None
-    design_frequency: Frequency | None = None
-    drive: str | None = None
-    compensate: bool | None = None
-
-
-def _turns(value: object) -> Floats:
+def _rotations(value: object) -> Floats:
     return validate.triples("rotations", np.atleast_2d(validate.numbers("rotations", value)))  # type: ignore[arg-type]
 
 
-Rotations = Annotated[Any, PlainValidator(_turns)]
+Rotations = Annotated[Any, PlainValidator(_rotations)]
 
 
 class Shared(Table):
@@ -280,7 +111,7 @@ class ArrayTable(Shared):
     boresight: list[float] | None = None
     excitation: Any = None
     excitations: dict[str, Any] | None = None
-    small_array: Annotated[list[int], BeforeValidator(_list)] | None = None
+    small_array: Annotated[list[int], ONE_OR_MORE] | None = None
 
 
 class StudyTable(Shared):

@@ -4,7 +4,8 @@ import contextlib
 import difflib
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from inspect import Parameter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +13,10 @@ from pydantic import BaseModel, ValidationError
 
 from emsim.errors import InputError
 from emsim.formats.text import read_text
+from emsim.registry import Registry, settings_of, suggest
+from emsim.study import schema
 
+T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)
 Place = tuple[str | int, ...]
 
@@ -27,6 +31,8 @@ _WANTED = {
     "bool": "true or false",
     "list": "a list in [brackets]",
     "tuple": "a list in [brackets]",
+    "is": "a list in [brackets]",  # is_instance_of
+    "sequence": "a list in [brackets]",
     "dict": "a table, such as { key = value }",
     "model": "a table, such as { key = value }",
 }
@@ -64,6 +70,7 @@ class Source:
         self.path = path
         self.text = read_text(path)
         self.context = ""
+        self._tables: dict[object, type[schema.Table]] = {}  # a sweep reads the same table many times
         try:
             self.data: dict[str, Any] = tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:
@@ -122,7 +129,8 @@ class Source:
         except ValidationError as failure:
             # A misspelt key also shows as a missing one; the spelling is the cause.
             error = min(failure.errors(), key=lambda item: item["type"] != "extra_forbidden")
-        kind, where = error["type"], (*place, *error["loc"])
+        keys = [key for index, key in enumerate(error["loc"]) if not index or isinstance(key, int)]
+        kind, where = error["type"], (*place, *keys)
         if kind == "extra_forbidden":
             message = "unknown key; " + suggest(str(where[-1]), list(model.model_fields))
         elif kind == "missing":
@@ -131,23 +139,53 @@ class Source:
             message = str(error["ctx"]["error"])
         else:
             wanted = _WANTED.get(kind.split("_")[0])
-            message = (
-                f"{f'it must be {wanted}' if wanted else error['msg'].lower()}, not "
-                f"{str(error['input'])[:60]!r}"
+            rule = (
+                f"it must be {wanted}" if wanted else error["msg"].lower().replace("input should", "it must")
             )
+            message = f"{rule}, not {str(error['input'])[:60]!r}"
         raise self.error(where, message)
 
-    def choose(self, kinds: dict[str, type[M]], data: object, place: Place) -> M:
-        """Parse a table by the model that its `kind` names."""
+    def arguments(self, settings: Mapping[str, Parameter], data: object, place: Place) -> dict[str, Any]:
+        """A table read as these arguments, with its files found and its inner tables built."""
+        key = tuple(map(str, settings.values()))
+        if key not in self._tables:
+            self._tables[key] = schema.table_of(settings.values())
+        given = self.parse(self._tables[key], data, place).given()
+        for name, value in given.items():
+            builder = schema.inner(settings[name])
+            if isinstance(builder, Registry):
+                given[name] = self.build(builder, value, (*place, name))
+            elif builder is not None:
+                given[name] = self.call(builder, value, (*place, name))
+            elif schema.names_file(settings[name]):
+                given[name] = self.beside(value)
+        return given
+
+    def call(self, builder: Callable[..., T], data: object, place: Place) -> T:
+        """Call it with a table's keys as its arguments."""
+        given = self.arguments(settings_of(builder), data, place)
+        with self.at(*place):
+            return builder(**given)
+
+    def choose(
+        self, kinds: Registry, data: object, place: Place
+    ) -> tuple[Callable[..., Any], dict[str, Any]]:
+        """The builder that a table's `kind` names, and its arguments."""
         if not isinstance(data, dict):
             raise self.error(place, f'it must be a table, such as {{ kind = "{next(iter(kinds))}" }}')
         if "kind" not in data:
             if close := difflib.get_close_matches("kind", [key.lower() for key in data], 1):
                 raise self.error((*place, close[0]), "unknown key; did you mean 'kind'?")
-            raise self.error(place, f"kind is missing; add one of: {', '.join(kinds)}")
-        if (kind := str(data["kind"]).strip().lower()) not in kinds:
-            raise self.error((*place, "kind"), f"unknown kind {data['kind']!r}; {suggest(kind, list(kinds))}")
-        return self.parse(kinds[kind], {key: value for key, value in data.items() if key != "kind"}, place)
+            raise self.error(place, f"kind is missing; add one of: {', '.join(sorted(kinds))}")
+        with self.at(*place, "kind"):
+            kind = kinds.find(str(data["kind"]).strip().lower())
+        rest = {key: value for key, value in data.items() if key != "kind"}
+        return kind.function, self.arguments(kind.settings, rest, place)
+
+    def build(self, kinds: Registry, data: object, place: Place) -> Any:
+        builder, given = self.choose(kinds, data, place)
+        with self.at(*place):
+            return builder(**given)
 
     def beside(self, name: str) -> Path:
         """A file named relative to this one."""
@@ -155,8 +193,3 @@ class Source:
         with contextlib.suppress(OSError, ValueError):
             return path if path.exists() else self.path.parent / name.replace("\\", "/")
         return path
-
-
-def suggest(word: str, choices: list[str]) -> str:
-    close = difflib.get_close_matches(word.lower(), choices, 1)
-    return f"did you mean {close[0]!r}?" if close else f"use one of: {', '.join(choices)}"

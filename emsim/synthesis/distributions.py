@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from emsim import validate
 from emsim.constants import Floats
 from emsim.errors import InputError
+from emsim.registry import DISTRIBUTIONS
 
 Distribution = Callable[[Floats], ArrayLike]
 
@@ -27,6 +28,7 @@ def sidelobe_level(sidelobe_db: float) -> float:
     return level
 
 
+@DISTRIBUTIONS("taylor")
 def taylor(sidelobe_db: float, nbar: int = 4) -> Distribution:
     """Taylor's line source, with `nbar` - 1 sidelobes a side near the design level."""
     from scipy.signal import windows

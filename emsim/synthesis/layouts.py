@@ -1,5 +1,8 @@
 """Layouts centred on the origin: lines along z unless told otherwise, and planes in y-z that face +x."""
 
+from collections.abc import Sequence
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,9 +10,13 @@ from emsim import validate
 from emsim.constants import Floats
 from emsim.errors import InputError
 from emsim.geometry.layout import MAX_ELEMENTS, Layout
+from emsim.registry import DISTRIBUTIONS, LAYOUTS
 from emsim.synthesis.distributions import Distribution, cosine_on_pedestal, sampled
+from emsim.units import ONE_OR_MORE, Length
 
 _CELLS = 20_000
+
+Density = Annotated[Distribution | ArrayLike | None, DISTRIBUTIONS]
 
 
 def _count(name: str, value: int, least: int = 1) -> int:
@@ -29,7 +36,8 @@ def _on_axis(along: Floats, axis: str) -> Floats:
     return np.outer(along, np.eye(3)["xyz".index(axis)])
 
 
-def uniform(count: int, spacing: float, *, axis: str = "z") -> Layout:
+@LAYOUTS("uniform")
+def uniform(count: int, spacing: Length, *, axis: str = "z") -> Layout:
     """Equally spaced elements."""
     return Layout(_on_axis(_centred(_count("count", count), validate.positive("spacing", spacing)), axis))
 
@@ -57,12 +65,13 @@ def _quantiles(x: Floats, density: Floats, fractions: Floats) -> Floats:
     return np.interp(fractions, area[used] / area[-1], x[used])
 
 
+@LAYOUTS("density-taper")
 def density_taper(
     count: int,
-    length: float,
+    length: Length,
     pedestal: float | None = None,
     *,
-    distribution: Distribution | ArrayLike | None = None,
+    distribution: Density = None,
     axis: str = "z",
 ) -> Layout:
     """Equally driven elements whose density follows f(x); the end elements are `length` apart.
@@ -87,7 +96,8 @@ def density_taper(
     return Layout(_on_axis(positions, axis), taper)
 
 
-def grid(rows: int, columns: int, spacing: float, row_spacing: float | None = None) -> Layout:
+@LAYOUTS("grid")
+def grid(rows: int, columns: int, spacing: Length, row_spacing: Length | None = None) -> Layout:
     """A rectangular grid, row by row: `spacing` along y, and `row_spacing` (the same by default) along z."""
     _count("rows x columns", _count("rows", rows) * _count("columns", columns))
     y = _centred(columns, validate.positive("spacing", spacing))
@@ -95,7 +105,8 @@ def grid(rows: int, columns: int, spacing: float, row_spacing: float | None = No
     return Layout(_in_plane(y[None, :], z[:, None]))
 
 
-def triangular_grid(rows: int, columns: int, spacing: float, row_spacing: float | None = None) -> Layout:
+@LAYOUTS("triangular-grid")
+def triangular_grid(rows: int, columns: int, spacing: Length, row_spacing: Length | None = None) -> Layout:
     """A grid with every other row shifted by half a spacing; equilateral by default."""
     pitch = validate.positive("spacing", spacing) * np.sqrt(3) / 2 if row_spacing is None else row_spacing
     positions = grid(rows, columns, spacing, pitch).positions.copy()
@@ -104,7 +115,10 @@ def triangular_grid(rows: int, columns: int, spacing: float, row_spacing: float 
     return Layout(positions)
 
 
-def rings(counts: ArrayLike, radii: ArrayLike) -> Layout:
+@LAYOUTS("rings")
+def rings(
+    counts: Annotated[Sequence[int], ONE_OR_MORE], radii: Annotated[Sequence[Length], ONE_OR_MORE]
+) -> Layout:
     """Concentric rings, each starting on +y. A ring of one element and radius 0 is the centre."""
     sizes, distances = np.atleast_1d(counts).tolist(), np.atleast_1d(validate.numbers("radii", radii))
     if not sizes or len(sizes) != len(distances) or (distances < 0).any():
@@ -116,12 +130,13 @@ def rings(counts: ArrayLike, radii: ArrayLike) -> Layout:
     return Layout(np.round(_in_plane(points.real, points.imag), 12))
 
 
+@LAYOUTS("sunflower")
 def sunflower(
     count: int,
-    radius: float,
+    radius: Length,
     pedestal: float | None = None,
     *,
-    distribution: Distribution | ArrayLike | None = None,
+    distribution: Density = None,
 ) -> Layout:
     """A golden-angle spiral whose outermost element is at `radius`.
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from emsim import validate
 from emsim.constants import Complexes, Floats
 from emsim.errors import InputError
+from emsim.registry import TAPERS
 from emsim.synthesis import distributions
 
 ENDS = ("half", "zero")
@@ -49,6 +50,12 @@ def _peak_one(weights: ArrayLike) -> Floats:
     return np.asarray(weights) / peak
 
 
+@TAPERS("uniform")
+def _uniform(places: Floats) -> Floats:
+    return np.ones(len(places))
+
+
+@TAPERS("triangular")
 def triangular(places: Places, ends: str = "half") -> Floats:
     """1 - 2|x|, reaching zero half a spacing beyond the end elements.
 
@@ -59,16 +66,19 @@ def triangular(places: Places, ends: str = "half") -> Floats:
     return _peak_one((1 - 2 * x) * ((x < x.max() - 1e-9) | (ends == "half")))
 
 
+@TAPERS("cosine")
 def cosine(places: Places, pedestal: float = 0.0) -> Floats:
     """cos(pi x) + pedestal."""
     return _peak_one(distributions.cosine_on_pedestal(pedestal)(_aperture(places)))
 
 
+@TAPERS("taylor")
 def taylor(places: Places, sidelobe_db: float, nbar: int = 4) -> Floats:
     """Taylor's line source sampled at the elements."""
     return _peak_one(distributions.taylor(sidelobe_db, nbar)(_aperture(places)))
 
 
+@TAPERS("chebyshev", equal_spacing=True)
 def chebyshev(count: int, sidelobe_db: float) -> Floats:
     """Dolph-Chebyshev weights: on equal spacing, every sidelobe at the design level."""
     from scipy.signal import windows
@@ -80,6 +90,7 @@ def chebyshev(count: int, sidelobe_db: float) -> Floats:
         )
 
 
+@TAPERS("slope", equal_spacing=True, rows_only=True)
 def slope(count: int, shape: str = "linear") -> Floats:
     """Amplitudes that fall from the first element to the last, which fills every null."""
     validate.one_of("shape", shape, SLOPES)

@@ -10,8 +10,8 @@ import numpy as np
 import emsim
 from bench import harness, works
 from emsim.constants import C0
-from emsim.solvers.network import gap_impedance
-from emsim.solvers.pynec import NecModel
+from emsim.solvers.nec.pynec import NecModel
+from emsim.solvers.wires.network import gap_impedance
 
 Row = tuple[str, str, str]
 

@@ -14,8 +14,8 @@ import scipy.linalg
 
 import emsim
 from emsim import resources
-from emsim.solvers.coupled import prepare
-from emsim.solvers.reduced import system_bytes
+from emsim.solvers.coupled.reduced import system_bytes
+from emsim.solvers.coupled.solver import prepare
 
 FREQUENCY = 1.5e9
 LENGTH = 6.99516
@@ -138,7 +138,7 @@ def stages(name: str) -> dict[str, float]:
     element = spent["pynec.__init__"] + spent["pynec.admittance"]
     parts = {
         "element": element,
-        "modes": spent["coupled.prepare"] - element,
+        "modes": spent["solver.prepare"] - element,
         "blocks": spent["assembly.assemble"],
         "system": spent["reduced.solve"],
     }

@@ -13,7 +13,7 @@ import emsim
 from emsim import EmsimError, InputError
 from emsim.formats.deck.expressions import Symbols
 from emsim.formats.deck.read import read_deck
-from emsim.solvers.driven import setup_warnings, solve_driven
+from emsim.solvers.nec.deck import setup_warnings, solve_driven
 
 WIRE = "GW 1 11 0 0 -0.24 0 0 0.24 0.001"
 PLAIN = f"CM a dipole\nCE\n{WIRE}\nGE 0\nEX 0 1 6 0 1.0 0\nFR 0 1 0 0 299.8 0\nXQ\nEN\n"

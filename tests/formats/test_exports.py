@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import skrf
-from support import nec2c_impedances, needs_nec2c, rows_of
+from support import nec2c_impedances, needs_nec2c, needs_pyuvdata, pyuvdata_beam, rows_of
 
 import emsim
 from emsim.formats.text import csv_text, one_line, slug
@@ -56,25 +56,20 @@ def test_nec_export_is_plain_cards_that_nec2c_reproduces(export, even, tmp_path)
     )
 
 
-@pytest.mark.filterwarnings("ignore")  # the reader's own
-def test_pyuvdata_reads_the_ffe_pattern_and_an_active_element_pattern(export, even, tmp_path):
-    from pyuvdata import UVBeam
+READ_FFE = """
+beam = pyuvdata.UVBeam.from_file(
+    "a.ffe", beam_type="efield", feed_pol="x", feed_angle=0.0, telescope_name="t", feed_name="f",
+    feed_version="1", model_name="m", model_version="1", mount_type="fixed",
+)
+"""
 
+
+@needs_pyuvdata
+def test_pyuvdata_reads_the_ffe_pattern_and_an_active_element_pattern(export, even, tmp_path):
     solution, waves = even
     for more, drive in ((("--excitation", "tilted"), waves), (("--port", 2), np.eye(6)[1])):
         assert export("ffe", "a.ffe", "--step", 5, *more).status == 0
-        beam = UVBeam.from_file(
-            "a.ffe",
-            beam_type="efield",
-            feed_pol="x",
-            feed_angle=0.0,
-            telescope_name="t",
-            feed_name="f",
-            feed_version="1",
-            model_name="m",
-            model_version="1",
-            mount_type="fixed",
-        )
+        beam = pyuvdata_beam(READ_FFE, tmp_path)
         assert beam.freq_array.tolist() == [2.8e8, 3e8]
         field = solution.far_field(np.degrees(beam.axis2_array)[:, None], np.degrees(beam.axis1_array), drive)
         root_gain = field.e_theta * np.sqrt(4 * np.pi / (2 * 376.730313) / solution.accepted_power(drive))

@@ -10,18 +10,19 @@ DIPOLE = emsim.dipole(0.5, 0.001)
 @pytest.mark.parametrize(
     ("layout", "shape", "boresight", "up"),
     [
-        (None, "single", X, Z),
-        (emsim.layouts.uniform(4, 0.6), "linear", X, Z),
-        (emsim.layouts.uniform(4, 0.6, axis="y"), "linear", X, Y),
-        (emsim.layouts.uniform(4, 0.6, axis="x"), "linear", Y, X),
-        (emsim.layouts.grid(2, 3, 0.6), "planar", X, Z),
-        ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], "planar", Z, Y),
-        ([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]], "volume", X, Z),
+        (None, "single element", X, Z),
+        (emsim.layouts.uniform(4, 0.6), "line", X, Z),
+        (emsim.layouts.uniform(4, 0.6, axis="y"), "line", X, Y),
+        (emsim.layouts.uniform(4, 0.6, axis="x"), "line", Y, X),
+        (emsim.layouts.grid(2, 3, 0.6), "grid", X, Z),
+        ([[0, 0, 0], [1, 0.2, 0], [0.3, 1, 0]], "plane", Z, Y),
+        ([[0, 0, 0], [1, 0.3, 0.2], [0, 1, 0.4], [0, 0.1, 1]], "volume", X, Z),
     ],
 )
 def test_boresight_and_axis_follow_the_layout(layout, shape, boresight, up):
-    frame = emsim.Array(DIPOLE, layout).frame
-    assert frame.shape == shape
+    aperture = emsim.Array(DIPOLE, layout).aperture
+    frame = aperture.frame
+    assert aperture.name == shape
     np.testing.assert_allclose([frame.boresight, frame.up], [boresight, up], atol=1e-12)
 
 

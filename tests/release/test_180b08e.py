@@ -132,7 +132,10 @@ def test_every_study_key_keeps_its_meaning_and_every_column_its_place(tmp_path):
 
 
 def test_format_1_opens_whole():
-    with emsim.open_results(DATA / "format-1.h5") as results, h5py.File(DATA / "format-1.h5", locking=False) as plain:
+    with (
+        emsim.open_results(DATA / "format-1.h5") as results,
+        h5py.File(DATA / "format-1.h5", locking=False) as plain,
+    ):
         assert results.arrays == ["wires", "patches"]
         for name, plan in results.study.plans.items():
             np.testing.assert_array_equal(results.s(name), plain[f"arrays/{name}/s"])

@@ -2,12 +2,14 @@ import html
 import re
 import shutil
 
+import h5py
 import pytest
 from support import rows_of
 
 import emsim
 from emsim.report.overview import cautions
 from emsim.report.papers import paper_sections
+from emsim.report.trust import trust
 from emsim.report.view import View
 
 
@@ -117,3 +119,30 @@ def test_a_beam_outside_the_reported_cut_is_pointed_out(tmp_path):
         (caution,) = cautions(View(results))
     assert caution.startswith("away radiates")
     assert "set boresight" in caution
+
+
+def test_the_cross_check_never_compares_nec_with_itself(tmp_path):
+    (tmp_path / "s.toml").write_text("""
+        frequencies = "300 MHz"
+        element = { kind = "dipole", length = 0.47, radius = 0.00001, segments = 5 }
+        arrays.close.layout = { kind = "uniform", count = 2, spacing = 0.003, axis = "y" }
+    """)
+    emsim.run_study(tmp_path / "s.toml", tmp_path, report=False)
+    with emsim.open_results(tmp_path) as results:
+        assert results.record("close", 3e8).solver == "nec"
+        items = trust(View(results)).items
+    assert "There is no cross-check: close was itself solved by whole-array PyNEC." in items
+    assert not any("solved again" in getattr(item, "caption", "") for item in items)
+
+
+def test_a_cross_check_that_differs_raises_a_caution(small_run, tmp_path):
+    shutil.copy(small_run / "results.h5", tmp_path)
+    with emsim.open_results(tmp_path) as results:
+        assert cautions(View(results)) == []
+        (name,) = [name for name, plan in results.study.plans.items() if plan.role == "reference"]
+        key = next(case.key for case in results.study.cases if case.name == name)
+    with h5py.File(tmp_path / "results.h5", "r+") as file:
+        file[f"cases/{key}/s"][0, 1] += 1e-3
+    with emsim.open_results(tmp_path) as results:
+        (caution,) = cautions(View(results))
+    assert "whole-array PyNEC differs by 1.0e-03 in S" in caution

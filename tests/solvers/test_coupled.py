@@ -4,7 +4,8 @@ from support import C0, of_peak
 
 import emsim
 from emsim import Array, Element, Ground, Line, Load, Network, Port, Wire, layouts
-from emsim.solvers import assembly, coupled, interpolation
+from emsim.solvers.coupled import assembly, interpolation
+from emsim.solvers.coupled import solver as coupled
 
 BOWTIE, DIPOLE = emsim.bowtie_lpda(), emsim.dipole(0.47, 0.002, 11)
 UNEQUAL = [[0, 0, z] for z in (0, 0.15, 0.34, 0.8)]

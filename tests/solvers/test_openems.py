@@ -10,7 +10,7 @@ from emsim import Array, Patch
 from emsim.geometry.frame import spherical
 from emsim.solvers.openems import solver
 from emsim.solvers.openems.board import Board, make_board
-from emsim.solvers.sampled import SampledPatterns, sample_angles
+from emsim.solvers.openems.sampled import SampledPatterns, sample_angles
 
 needs_openems = pytest.mark.skipif(
     not (shutil.which("openEMS") and shutil.which("nf2ff")), reason="openEMS is not installed"

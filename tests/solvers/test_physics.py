@@ -8,7 +8,7 @@ from support import C0, nec2c_impedances, needs_nec2c, of_peak, pynec_from, side
 import emsim
 from emsim import Array, Element, Excitation, Ground, Line, Load, Port, Wire
 from emsim.formats.deck.write import deck_text
-from emsim.solvers import near
+from emsim.solvers.wires import near
 
 BOWTIES = Array(emsim.bowtie_lpda(), [[0, 0, 0.3], [0, 0, 0.47], [0, 0, 0.7]])
 

@@ -10,8 +10,8 @@ from emsim.errors import InputError
 from emsim.formats.deck.cards import EXECUTE, GEOMETRY, OUTPUT_ONLY, Card, CardError, Cards, read_cards
 from emsim.formats.deck.structure import Structure, build_structure
 from emsim.geometry.element import LOAD_KINDS, Element, Gap, Line, Load, Network, Port
-from emsim.solvers.driven import Setup, Source
-from emsim.solvers.pynec import NecGround
+from emsim.geometry.ground import Ground
+from emsim.solvers.nec.deck import Setup, Source
 
 MAX_FREQUENCIES = 10_000
 MAX_LOADS = 200_000
@@ -165,10 +165,23 @@ class _Program:
             )
         return loads
 
-    def _ground(self) -> NecGround | None:
+    def _ground(self) -> Ground | None:
         connected = self.end is not None and self.end.whole[0] > 0
         if self.ground is not None and self.ground.whole[0] >= 0:
-            return NecGround(self.ground.whole[0], self.ground.whole[1], self.ground.reals, connected)
+            (kind, count, *_), (permittivity, conductivity, length, radius, *_) = (
+                self.ground.whole,
+                self.ground.reals,
+            )
+            if kind == 1:
+                return Ground(connected=connected)
+            return Ground(
+                # A conductivity below zero is NEC-2's way to give the permittivity's imaginary part.
+                permittivity=complex(permittivity, conductivity) if conductivity < 0 else permittivity,
+                conductivity=max(0.0, conductivity),
+                model="sommerfeld" if kind == 2 else "reflection",
+                radials=(count, length, radius) if count else None,
+                connected=connected,
+            )
         if self.end is not None and self.end.whole[0] and self.ground is None:
             self.warnings.append(
                 self.end.at("it announces a ground, but with no GN card there is none; add GN 1")
@@ -214,7 +227,7 @@ class _Program:
                 )
             if not radials and any(card.reals[2:]):
                 self.gd(card)
-        self.ground = card if model != 1 else replace(card, whole=(1, 0), reals=(0.0,) * 6)
+        self.ground = card
 
     def fr(self, card: Card) -> None:
         (mode, count, *_), (start, step) = card.whole, card.reals

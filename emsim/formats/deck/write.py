@@ -1,10 +1,13 @@
 """A whole array as plain NEC-2 cards: every wire a GW, and one EX for each port."""
 
+import math
 from collections.abc import Sequence
 
+from emsim.formats.request import Request
 from emsim.formats.text import one_line
 from emsim.geometry.element import LOAD_KINDS, Gap
-from emsim.solvers.solution import Drive, Solution
+from emsim.registry import EXPORTS
+from emsim.solvers.solution import AnyDrive, Solution
 
 LEAST_VOLTS = 1e-15
 """Stands for a port at 0 V, which NEC-2 would drive with 1 V."""
@@ -19,7 +22,7 @@ def _address(*gaps: Gap) -> list[int]:
     return [number + 1 for gap in gaps for number in gap]
 
 
-def deck_text(solution: Solution, excitation: Drive = None, name: str = "array") -> str:
+def deck_text(solution: Solution, excitation: AnyDrive = None, name: str = "array") -> str:
     """Each EX holds its port's terminal voltage, so any NEC-2 gives the excitation's currents."""
     array = solution.array
     whole = array.as_nec()
@@ -34,8 +37,14 @@ def deck_text(solution: Solution, excitation: Drive = None, name: str = "array")
     for tag, wire in enumerate(whole.wires, 1):
         ends = [round(x, 12) for x in (*wire.start, *wire.end)]
         lines.append(_card("GW", [tag, wire.segments], [*ends, wire.radius]))
-    lines.append(_card("GE", [int(array.ground is not None)]))
-    lines += ["EK 0"] * whole.extended_kernel + ["GN 1"] * (array.ground is not None)
+    flag, kind, soil = (
+        (0, (), ()) if array.ground is None else array.ground.cards(2 * math.pi / solution.wavelength)
+    )
+    lines.append(_card("GE", [flag]))
+    if whole.extended_kernel:
+        lines.append("EK 0")
+    if array.ground is not None:
+        lines.append(_card("GN", [*kind, 0, 0], soil) if any(soil) else _card("GN", kind[:1]))
     for load in whole.loads:
         lines.append(
             _card(
@@ -54,3 +63,8 @@ def deck_text(solution: Solution, excitation: Drive = None, name: str = "array")
         volts = volts if abs(volts) > LEAST_VOLTS else complex(LEAST_VOLTS)
         lines.append(_card("EX", [0, *_address(port.gap), 0], [volts.real, volts.imag]))
     return "\n".join([*lines, "XQ", "EN", ""])
+
+
+@EXPORTS("nec")
+def _export(request: Request) -> str:
+    return deck_text(*request.only("a NEC deck"), request.title)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emsim.analysis.aperture import fit_taper, near_cut
 from emsim.analysis.excitation import Excitation
+from emsim.analysis.near_cuts import fit_taper, near_cut
 from emsim.analysis.patterns import lobes
 from emsim.analysis.scan import reflection_db
 from emsim.constants import C0, Floats

@@ -37,7 +37,9 @@ def resonance(view: View, name: str) -> float:
 
 
 def _meshes(view: View, name: str) -> list[str]:
-    return sorted([name, *view.serving(name, "mesh")], key=lambda key: view.array(key).patches[0].resolution)
+    """Coarsest first."""
+    coarser, finer = view.serving(name, "mesh")
+    return [coarser, name, finer]
 
 
 def _resonance_claims(view: View) -> Iterator[Claim]:
@@ -66,7 +68,7 @@ def _match_figure(view: View) -> Figure:
         for key in _meshes(view, name):
             level = reflection_db(view.results.s(key)[:, 0, 0])
             against_frequency(
-                panel, view.results.frequencies(key), level, label=view.array(key).patches[0].mesh
+                panel, view.results.frequencies(key), level, label=view.array(key).kinds[0].mesh
             )
         panel.axvline(stated / 1e6, color="black", linestyle="--", linewidth=1, label="the paper's resonance")
         panel.set(title=f"One patch {name}", ylabel="|S11| (dB)")
@@ -116,7 +118,7 @@ def sections(view: View) -> list[Section]:
     meshes = [
         [
             name,
-            view.array(key).patches[0].mesh,
+            view.array(key).kinds[0].mesh,
             number(resonance(view, key) / 1e6),
             number(view.results.record(key, stated).seconds, 0),
         ]

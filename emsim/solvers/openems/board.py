@@ -82,7 +82,7 @@ def _merged(keep: Floats, others: Floats, within: float) -> Floats:
 
 def make_board(array: Array, lowest: float, highest: float) -> Board:
     """Mesh for a band. Each metal edge lies in a small cell, with a third of that cell on the metal."""
-    patches = array.patches
+    patches = [kind for kind in array.kinds if isinstance(kind, Patch)]
     patch, resolution = patches[0], max(kind.resolution for kind in patches)
     outlines = np.array([array.placed(index).ends for index in range(len(array))])
     metal = np.stack([outlines.min(axis=1), outlines.max(axis=1)], axis=1)

@@ -17,7 +17,7 @@ from emsim.solvers.cost import Cost
 from emsim.solvers.openems import files
 from emsim.solvers.openems.board import Board, make_board
 from emsim.solvers.openems.programs import require_programs, run_program
-from emsim.solvers.sampled import SampledPatterns, sample_angles
+from emsim.solvers.openems.sampled import SampledPatterns, sample_angles
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Task
 

@@ -1,0 +1,78 @@
+"""The near field along a linear array, scored against the f(x) that its density taper imitates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from emsim import validate
+from emsim.constants import Floats
+from emsim.errors import InputError
+from emsim.geometry.array import Array
+from emsim.solvers.solution import AnyDrive, Solution
+
+CURVES = ("raw", "magnitude", "coherent")
+
+
+@dataclass(frozen=True, eq=False)
+class NearCut:
+    """Three readings of the field, in V/m, at positions along the array.
+
+    `raw` is |E|. `magnitude` is |E| averaged in a Gaussian window whose sigma is the mean spacing.
+    `coherent` is the complex co-polar field averaged in that window, then its magnitude: it keeps the
+    broadside wave and drops the grating waves.
+    """
+
+    position: Floats
+    raw: Floats
+    magnitude: Floats
+    coherent: Floats
+
+
+@dataclass(frozen=True)
+class Fit:
+    scale: float  # times the curve, for the least-squares match to f(x) / f(0)
+    rms: float
+
+
+def near_cut(solution: Solution, distance: float, excitation: AnyDrive = None) -> NearCut:
+    """The cut parallel to the array, `distance` metres in front of the element origins."""
+    array = solution.array
+    array.aperture.require_line("a near-field cut")
+    length = np.ptp(array.along)
+    sigma = length / (len(array.driven) - 1)
+    step = min(solution.wavelength / 8, sigma / 4)
+    half = int((length / 2 + 3 * sigma) / step) + 1
+    position = step * np.arange(-half, half + 1)
+    start = array.centre + validate.positive("distance", distance) * array.frame.boresight
+    field = solution.near_field(start + np.outer(position, array.frame.up), excitation)
+    raw = np.linalg.norm(field, axis=1)
+    magnitude, coherent = (
+        gaussian_filter1d(curve, sigma / step, mode="nearest")
+        for curve in (raw, field @ array.frame.polarization)
+    )
+    return NearCut(position, raw, magnitude, np.abs(coherent))
+
+
+def intended(array: Array, position: Floats) -> Floats:
+    """f(x) / f(0), or f over its peak if it vanishes at the centre."""
+    if array.layout.taper is None:
+        raise InputError("this layout has no f(x); only a density taper has")
+    x, f = array.layout.taper
+    centre = np.interp(0, x, f)
+    return np.interp(position, x, f, left=0, right=0) / (centre if centre > 0.01 * f.max() else f.max())
+
+
+def fit_taper(array: Array, cut: NearCut) -> dict[str, Fit]:
+    """Each curve against f(x), between the second and the second-last element."""
+    along = np.sort(array.along)
+    if len(along) < 4:
+        raise InputError("scoring a taper needs at least four elements")
+    scored = (cut.position >= along[1]) & (cut.position <= along[-2])
+    target = intended(array, cut.position[scored])
+    fits = {}
+    for name in CURVES:
+        curve = getattr(cut, name)[scored]
+        scale = float(curve @ target / max(curve @ curve, 1e-300))
+        fits[name] = Fit(scale, float(np.sqrt(np.mean((scale * curve - target) ** 2))))
+    return fits

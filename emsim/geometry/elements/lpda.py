@@ -1,0 +1,150 @@
+"""Log-periodic dipole arrays, plain and with the bow-tie of Dinh et al. (2020)."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emsim import validate
+from emsim.constants import Floats
+from emsim.errors import InputError
+from emsim.geometry.element import Element, Line, Port, Wire
+from emsim.geometry.elements.dipoles import odd
+from emsim.registry import ELEMENTS
+from emsim.units import Complex, Length
+
+# Dinh et al. (2020), Table 4: lengths, and distances from the apex.
+LPDA_LENGTHS = (0.045, 0.059, 0.076, 0.099, 0.128, 0.166)
+LPDA_DISTANCES = (0.048, 0.063, 0.081, 0.106, 0.137, 0.178)
+
+
+def _lpda_table(
+    lengths: Sequence[float] | None,
+    distances: Sequence[float] | None,
+    scaling: tuple[float | None, float | None, int | None, float | None],
+) -> tuple[Floats, Floats]:
+    tau, apex_angle, count, longest = scaling
+    if any(value is not None for value in scaling):
+        if lengths is not None or distances is not None:
+            raise InputError("give lengths and distances, or tau and apex_angle, not both")
+        if tau is None or apex_angle is None:
+            raise InputError("an LPDA built by scaling needs both tau and apex_angle")
+        if not 0 < validate.finite("tau", tau) < 1:
+            raise InputError(f"tau must lie between 0 and 1, not {tau:g}")
+        if not 0 < validate.finite("apex_angle", apex_angle) < 180:
+            raise InputError(f"apex_angle must lie between 0 and 180 degrees, not {apex_angle:g}")
+        steps = np.arange(validate.whole("count", len(LPDA_LENGTHS) if count is None else count, 2, 200))
+        scaled = validate.positive("longest", LPDA_LENGTHS[-1] if longest is None else longest)
+        scaled_lengths = scaled * tau ** steps[::-1]
+        return scaled_lengths, scaled_lengths / (2 * math.tan(math.radians(apex_angle) / 2))
+    if (lengths is None) != (distances is None):
+        raise InputError("give both lengths and distances, one of each for every dipole")
+    sizes = validate.numbers("lengths", LPDA_LENGTHS if lengths is None else lengths)
+    places = validate.numbers("distances", LPDA_DISTANCES if distances is None else distances)
+    if sizes.ndim != 1 or sizes.shape != places.shape or len(sizes) < 2:
+        raise InputError("lengths and distances must list the same number of dipoles, two at least")
+    if (sizes <= 0).any() or len(set(places)) < len(places):
+        raise InputError("lengths must be above zero, and distances must all differ")
+    order = np.argsort(places)
+    return sizes[order], places[order]
+
+
+@ELEMENTS("lpda")
+def lpda(
+    lengths: Sequence[Length] | None = None,
+    distances: Sequence[Length] | None = None,
+    *,
+    tau: float | None = None,
+    apex_angle: float | None = None,
+    count: int | None = None,
+    longest: Length | None = None,
+    radius: Length = 0.0025,
+    feeder_impedance: float = 120.0,
+    termination: Complex | None = None,
+    segment_length: Length | None = None,
+) -> Element:
+    """A log-periodic dipole array, fed at its shortest dipole through a crossed feeder.
+
+    Give `lengths` and `distances` from the apex, or `tau`, the full `apex_angle` in degrees, `count`
+    and `longest`; with neither, it is the element of Dinh et al. (2020). `termination` is the
+    impedance across the feeder's far end (default: open). `segment_length` defaults to the shortest
+    dipole over 3.75, a tenth of a wavelength at the top of the band.
+    """
+    sizes, places = _lpda_table(lengths, distances, (tau, apex_angle, count, longest))
+    step = _step(segment_length, sizes.min())
+    validate.positive("feeder_impedance", feeder_impedance)
+    if termination is not None and not abs(termination) > 0:
+        raise InputError("termination must not be zero; for a short circuit give 0.001 ohm")
+    wires = tuple(
+        Wire((x, 0, -size / 2), (x, 0, size / 2), radius, max(3, odd(size / step)), f"dipole {i + 1}")
+        for i, (size, x) in enumerate(zip(sizes, places[0] - places, strict=True))
+    )
+    gaps = [(i, wire.segments // 2) for i, wire in enumerate(wires)]
+    lines = [Line(a, b, float(feeder_impedance), crossed=True) for a, b in itertools.pairwise(gaps)]
+    if termination is not None:
+        lines[-1] = replace(lines[-1], shunt_end=1 / termination)
+    return Element(wires, (Port(gaps[0]),), tuple(lines), extended_kernel=True, name="LPDA")
+
+
+def _step(segment_length: float | None, shortest: float) -> float:
+    return shortest / 3.75 if segment_length is None else validate.positive("segment_length", segment_length)
+
+
+def _graded_arm(
+    fork: Floats, corner: Floats, radius: float, first: float, last: float, label: str
+) -> list[Wire]:
+    """Segments that grow by half from `first` at the fork up to `last`."""
+    length = math.dist(fork, corner)
+    stops = [0.0]
+    while first < last and stops[-1] + 2 * first < length:
+        stops.append(stops[-1] + first)
+        first *= 1.5
+    counts = [1] * (len(stops) - 1) + [math.ceil((length - stops[-1]) / last)]
+    points = [fork + (corner - fork) * stop / length for stop in stops] + [corner]
+    return [
+        Wire(tuple(a), tuple(b), radius, count, f"{label}, part {part + 1}")
+        for part, ((a, b), count) in enumerate(zip(itertools.pairwise(points), counts, strict=True))
+    ]
+
+
+@ELEMENTS("bowtie-lpda", extends=lpda)
+def bowtie_lpda(
+    lengths: Sequence[Length] | None = None,
+    distances: Sequence[Length] | None = None,
+    *,
+    bowtie_length: Length = 0.128,
+    bowtie_height: Length = 0.019,
+    bowtie_radius: Length = 0.001,
+    stem_length: Length = 0.009,
+    **options: Any,
+) -> Element:
+    """An `lpda` (whose options it takes) with the rearmost dipole shortened to a wire bow-tie.
+
+    The bow-tie lies in the plane of the dipoles. Its feed is the middle of a three-segment stem, and
+    its arms start with segments as short as the stem's: NEC-2 loses the power balance where a source
+    sits directly in a sharp fork.
+    """
+    plain = lpda(lengths, distances, **options)
+    half = validate.positive("bowtie_length", bowtie_length) / 2
+    stem = validate.positive("stem_length", stem_length) / 2
+    height = validate.positive("bowtie_height", bowtie_height)
+    radius = validate.positive("bowtie_radius", bowtie_radius)
+    if stem >= half:
+        raise InputError("stem_length must be less than bowtie_length")
+    step = _step(options.get("segment_length"), min(wire.length for wire in plain.wires))
+    x = plain.wires[-1].start[0]
+    wires = [*plain.wires[:-1], Wire((x, 0, -stem), (x, 0, stem), radius, 3, "the bow-tie's stem")]
+    feeder_end = replace(plain.lines[-1], end=(len(wires) - 1, 1))
+    for side, sign in (("upper", 1), ("lower", -1)):
+        fork = np.array([x, 0, sign * stem])
+        front, rear = (np.array([x + offset, 0, sign * half]) for offset in (height / 2, -height / 2))
+        for name, corner in (("front", front), ("rear", rear)):
+            wires += _graded_arm(
+                fork, corner, radius, stem_length / 3, step, f"the bow-tie's {side} {name} arm"
+            )
+        count = math.ceil(height / step)
+        wires.append(Wire(tuple(front), tuple(rear), radius, count, f"the bow-tie's {side} end"))
+    return replace(plain, wires=tuple(wires), lines=(*plain.lines[:-1], feeder_end), name="bow-tie LPDA")

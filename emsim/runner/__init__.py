@@ -1,0 +1,1 @@
+"""How cases get solved: workers, shards, Slurm and Dask."""

@@ -1,0 +1,193 @@
+"""Tasks on joblib's worker processes or a Dask cluster, where a dying worker costs only its own task."""
+
+import contextlib
+import logging
+import multiprocessing.resource_tracker
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from typing import Any, TypeVar
+
+import joblib
+from joblib.externals.loky.backend import resource_tracker
+
+from emsim import resources
+from emsim.errors import InputError
+
+R = TypeVar("R")
+Task = Callable[[], tuple[Any, ...]]
+"""Gives the function's arguments; called only when the task's turn comes, as they may be large."""
+
+
+def _follow_parent(parent: int) -> None:
+    """In a worker: leave as soon as the run does, however it ends."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _call(index: int, threads: int, function: Callable[..., R], arguments: tuple[Any, ...]) -> tuple[int, R]:
+    with resources.limit_threads(threads):
+        return index, function(*arguments)
+
+
+@contextlib.contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Workers started here never see Ctrl-C, which goes to the whole process group; the run stops them."""
+    for tracker in (resource_tracker, multiprocessing.resource_tracker):
+        tracker.ensure_running()  # starting one later would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+class Pool:
+    """`workers` local processes of `threads` threads each."""
+
+    def __init__(self, workers: int, threads: int) -> None:
+        self.workers, self.threads = workers, threads
+
+    def _parallel(self, at_once: int) -> joblib.Parallel:
+        # joblib runs one job in this very process, where a crash would end the run; so ask for two
+        # and hand out one task at a time.
+        backend = {
+            "initializer": _follow_parent,
+            "initargs": (os.getpid(),),
+            "inner_max_num_threads": self.threads,
+        }
+        with joblib.parallel_config(backend="loky", **backend):
+            return joblib.Parallel(
+                max(2, self.workers),
+                return_as="generator_unordered",
+                batch_size=1,
+                pre_dispatch=at_once,
+                max_nbytes=None,
+            )
+
+    def _ahead(self) -> int:
+        return 1 if self.workers == 1 else 2 * self.workers
+
+    def _stream(
+        self, function: Callable[..., R], tasks: dict[int, Task], at_once: int, begun: list[int]
+    ) -> Iterator[tuple[int, R]]:
+        def calls() -> Iterator[Any]:
+            for index, task in tasks.items():
+                begun.append(index)
+                yield joblib.delayed(_call)(index, self.threads, function, task())
+
+        with _deaf_children():
+            stream = self._parallel(at_once)(calls())
+        try:
+            for item in stream:  # noqa: UP028  yield from would close the stream before it is quietened
+                yield item
+        finally:
+            with _quiet():
+                stream.close()
+
+    def map(self, function: Callable[..., R], tasks: Sequence[Task]) -> Generator[tuple[int, R | None]]:
+        """Each task's index and result as it finishes; None for one that killed its worker.
+
+        A crash takes the whole pool down and does not say whose it was, so each task that had begun is
+        run again alone.
+        """
+        left = dict(enumerate(tasks))
+        suspects: list[int] = []
+        while left:
+            batch = {(alone := suspects.pop(0)): left[alone]} if suspects else dict(left)
+            begun: list[int] = []
+            try:
+                for index, result in self._stream(
+                    function, batch, self._ahead() if len(batch) > 1 else 1, begun
+                ):
+                    del left[index]
+                    yield index, result
+            except BrokenExecutor:
+                if len(batch) == 1:
+                    (index,) = batch
+                    if left.pop(index, None):
+                        yield index, None
+                else:
+                    suspects = [index for index in begun if index in left] or list(left)[:1]
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """joblib warns of tasks that an interrupted run leaves unfinished, which is the point of interrupting."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+class DaskPool(Pool):
+    """The workers of an existing Dask cluster, one thread for each task."""
+
+    def __init__(self, client: Any) -> None:
+        super().__init__(max(1, sum(client.nthreads().values())), 1)
+        self.client = client
+
+    def _parallel(self, at_once: int) -> joblib.Parallel:
+        from emsim.runner.dask_backend import ReportingBackend
+
+        with joblib.parallel_config(backend=ReportingBackend(client=self.client)):
+            return joblib.Parallel(
+                max(2, self.workers), return_as="generator_unordered", batch_size=1, pre_dispatch=at_once
+            )
+
+    def memory(self) -> int:
+        """The memory limit of the largest worker."""
+        workers = self.client.scheduler_info()["workers"].values()
+        return max((worker.get("memory_limit") or sys.maxsize for worker in workers), default=sys.maxsize)
+
+
+def _worker_version() -> str:
+    import emsim
+
+    return emsim.__version__
+
+
+@contextlib.contextmanager
+def dask_pool(address: str) -> Iterator[DaskPool]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask; install emsim with its extra: pip install '.[dask]'"
+        ) from None
+    logging.getLogger("distributed.client").setLevel(
+        logging.CRITICAL
+    )  # it logs tracebacks of lost connections
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"no Dask scheduler answers at {address}; check the address, such as tcp://HOST:8786"
+        ) from None
+    with client:
+        try:
+            versions = set(client.run(_worker_version).values())
+        except Exception:  # whatever form the workers' failure to import emsim takes
+            versions = {"none"}
+        if versions - {_worker_version()}:
+            raise InputError(
+                f"the workers at {address} lack emsim {_worker_version()}; install it on each of them"
+            )
+        yield DaskPool(client)
+
+
+def local_pool(jobs: int | None, tasks: int, memory: int = 0, room: int | None = None) -> Pool:
+    """As many workers as the cores, the tasks and the memory of the largest task allow."""
+    cores = resources.cores()
+    fitting = (room or resources.memory()) // (memory + resources.PROCESS_BYTES)
+    workers = max(1, min(jobs or cores, cores, tasks, fitting))
+    return Pool(workers, max(1, min(resources.threads(), cores // workers)))

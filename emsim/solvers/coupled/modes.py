@@ -1,0 +1,75 @@
+"""The macro basis functions: the few current modes through which an element scatters its neighbours' fields.
+
+This is balanced truncation (Moore, 1981). Sample neighbours give the fields that can arrive at an element,
+and how much its currents matter elsewhere. Both are scaled to watts at the ports, so a mode's singular
+value is about what it adds to S.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from emsim.constants import Complexes, Floats
+from emsim.solvers.nec.element import ElementModel
+
+CURRENT_WEIGHT = 0.02
+"""How much a mode counts for its current alone, which near and far fields see though S may not."""
+
+Sample = tuple[int, int, Complexes]
+"""Test family, source family, and some of their full blocks."""
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """scattering = currents @ excitation, strongest mode first."""
+
+    strengths: Floats  # (segments,)
+    currents: Complexes  # (segments, modes)
+    excitation: Complexes  # (modes, segments)
+
+
+def _leading(columns: Complexes, most: int = 8) -> Complexes:
+    """A few columns with nearly the same Gram matrix."""
+    if columns.shape[1] <= most:
+        return columns
+    if columns.shape[1] <= len(columns):
+        return columns @ np.linalg.eigh(columns.conj().T @ columns)[1][:, -most:]
+    values, vectors = np.linalg.eigh(columns @ columns.conj().T)
+    return vectors[:, -most:] * np.sqrt(np.maximum(values[-most:], 0))
+
+
+def _arriving(own: list[Complexes], scattering: list[Complexes], samples: list[Sample]) -> list[Complexes]:
+    """Columns that span the voltages arriving at each family, after the ports' currents have bounced."""
+    carried = own
+    bounces = 2 if all(columns.size for columns in own) else 3
+    for bounce in range(bounces):
+        parts: list[list[Complexes]] = [[columns[:, :0]] for columns in own]
+        for test, source, blocks in samples:
+            parts[test].extend(blocks @ carried[source])
+        arriving = [np.hstack(columns) for columns in parts]
+        if bounce < bounces - 1:
+            carried = [
+                np.hstack([d, _leading(y @ v)]) for d, y, v in zip(own, scattering, arriving, strict=True)
+            ]
+    return arriving
+
+
+def find_modes(models: list[ElementModel], samples: list[Sample]) -> list[Modes]:
+    scattering = [model.response[0] for model in models]
+    arriving = _arriving([model.driven for model in models], scattering, samples)
+    # What the ports can see of a current is the same problem, transposed.
+    backwards = [(source, test, blocks.transpose(0, 2, 1)) for test, source, blocks in samples]
+    seen = _arriving([model.response[1].T for model in models], [y.T for y in scattering], backwards)
+    typical = max(float(np.linalg.norm(m.driven * np.sqrt(m.segments.lengths)[:, None])) for m in models)
+    result = []
+    for model, y, inward, outward in zip(models, scattering, arriving, seen, strict=True):
+        gram = outward.conj() @ outward.T + np.diag(model.segments.lengths * (CURRENT_WEIGHT / typical) ** 2)
+        root = scipy.linalg.cholesky(gram, check_finite=False)
+        weighted = root @ y
+        hankel = weighted @ inward
+        values, vectors = np.linalg.eigh(hankel @ hankel.conj().T)
+        vectors = vectors[:, ::-1]
+        currents = scipy.linalg.solve_triangular(root, vectors, check_finite=False)
+        result.append(Modes(np.sqrt(np.maximum(values[::-1], 0)), currents, vectors.conj().T @ weighted))
+    return result

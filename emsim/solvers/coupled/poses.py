@@ -1,0 +1,143 @@
+"""How the elements of one family stand relative to those of another.
+
+The coupling between two elements depends only on that relative pose, so pairs with equal poses
+share one block. A ground plane adds the poses of the images.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emsim.constants import Floats, Indices
+from emsim.geometry.array import Array
+from emsim.solvers.nec.element import ElementModel, Family
+from emsim.solvers.wires import kernels
+
+_MIX = np.random.default_rng(0).integers(0, 2**63, 12, dtype=np.int64) | 1
+
+
+@dataclass(frozen=True, eq=False)
+class Poses:
+    """Distinct poses of a source element in the coordinates of a test element."""
+
+    test: ElementModel
+    source: ElementModel
+    strength: complex  # of the source's currents: 1, or for an image what the ground makes it
+    distinct_rotations: Floats  # (distinct rotations, 3, 3); mirrored for images
+    rotation_of: Indices  # (poses,)
+    shifts: Floats  # (poses, 3)
+    clearance: Floats  # (poses,): at least this far from any test point to any source segment, metres
+    clearance_ratio: Floats  # (poses,): the same in lengths of that segment
+
+    def __len__(self) -> int:
+        return len(self.shifts)
+
+    def rotations(self, which: Indices) -> Floats:
+        return self.distinct_rotations[self.rotation_of[which]]
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The ordered pairs of elements between two families, sorted by pose."""
+
+    test_family: int
+    source_family: int
+    poses: Poses
+    test_members: Indices
+    source_members: Indices
+    starts: Indices  # (poses + 1,): the first pair of each pose
+
+    def of(self, which: Indices) -> tuple[Indices, Indices]:
+        """The pairs that have the poses `which`, and for each its place in `which`."""
+        counts = self.starts[which + 1] - self.starts[which]
+        place = np.repeat(np.arange(len(which)), counts)
+        return np.arange(len(place)) + (self.starts[which] - np.cumsum(counts) + counts)[place], place
+
+
+def _fingerprint(values: Floats, resolution: float, mix: Indices) -> Indices:
+    return np.rint(values / resolution).astype(np.int64) @ mix
+
+
+def _distinct(orientations: Floats) -> tuple[Floats, Indices]:
+    keys = _fingerprint(orientations.reshape(-1, 9), 1e-9, _MIX[3:])
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return orientations[first], inverse
+
+
+def _clearances(
+    test: ElementModel, source: ElementModel, distinct_rotations: Floats, rotation_of: Indices, shifts: Floats
+) -> Floats:
+    """From the bounding boxes where that is close enough, and else from every pair of segments."""
+    (centre, half), (other, other_half) = test.segments.box, source.segments.box
+    apart = (
+        np.abs(shifts + (distinct_rotations @ other - centre)[rotation_of])
+        - (half + np.abs(distinct_rotations) @ other_half)[rotation_of]
+    )
+    np.maximum(apart, 0, out=apart)
+    gap = np.sqrt(np.einsum("ij,ij->i", apart, apart))
+    longest = source.segments.lengths.max()
+    result = np.column_stack([gap, gap / longest])
+    near = np.flatnonzero(gap < 5 * longest)
+    exact = np.empty((len(near), 2))
+    kernels.clearances(test.tests, source.sources, distinct_rotations[rotation_of[near]], shifts[near], exact)
+    result[near] = exact
+    return result.T
+
+
+def find_pairs(array: Array, found: list[Family], test: int, source: int, image: bool) -> Pairs | None:
+    """Every pair between two families, and with own images that no model holds; None if there is none."""
+    a, b = found[test], found[source]
+    i, j = np.nonzero((a.members[:, None] != b.members) | (image and not a.model.has_image))
+    if not len(i):
+        return None
+    places, orientations = array.positions[b.members], array.orientations[b.members]
+    strength: complex = 1.0
+    if image and array.ground is not None:
+        places, orientations = array.ground.images(places, orientations)
+        strength = array.ground.image_current(a.model.k)
+    own, own_of = _distinct(array.orientations[a.members])
+    other, other_of = _distinct(orientations)
+    distinct_rotations, relative = _distinct((own.transpose(0, 2, 1)[:, None] @ other).reshape(-1, 3, 3))
+    rotation_of = relative[own_of[i] * len(other) + other_of[j]]
+    shifts = ((places - array.positions[a.members, None]) @ array.orientations[a.members])[i, j]
+
+    resolution = 1e-8 * min(a.model.segments.lengths.min(), b.model.segments.lengths.min())
+    keys = _fingerprint(shifts, resolution, _MIX[:3]) + rotation_of * _MIX[3]
+    order = np.argsort(keys)
+    starts = np.flatnonzero(np.r_[True, np.diff(keys[order]) != 0, True])
+    if len(starts) > len(order):  # nothing repeats: keep the pairs in the order of the matrix
+        order = np.arange(len(order))
+    first = np.minimum.reduceat(order, starts[:-1])
+    rotation_of, shifts = rotation_of[first], shifts[first]
+    clearance, ratio = _clearances(a.model, b.model, distinct_rotations, rotation_of, shifts)
+    poses = Poses(a.model, b.model, strength, distinct_rotations, rotation_of, shifts, clearance, ratio)
+    return Pairs(test, source, poses, i[order], j[order], starts)
+
+
+def representatives(poses: Poses, most: int) -> Indices:
+    """Poses that stand for the rest: the nearest, then each time the one least like any so far.
+
+    Two poses differ by how far the source moves between them, over its clearance. Remote poses count
+    for less, as their fields are weaker.
+    """
+    pool = np.arange(len(poses))
+    if len(pool) > 4000:
+        pool = np.union1d(np.argpartition(poses.clearance, 3000)[:3000], pool[:: len(pool) // 1000])
+    radius = poses.source.segments.bounding_radius
+    rotations = poses.rotations(pool)
+    features = poses.shifts[pool] + rotations @ poses.source.segments.box[0]
+    if len(poses.distinct_rotations) > 1:
+        features = np.column_stack([features, rotations.reshape(-1, 9) * radius / np.sqrt(2)])
+    clearance = np.maximum(poses.clearance[pool], 1e-12)
+    scale = clearance.min() + radius
+    importance = np.sqrt(scale / (clearance + radius))
+    unlike = np.full(len(pool), 2.0)
+    chosen = [int(clearance.argmin())]
+    while len(chosen) < most:
+        moved = features - features[chosen[-1]]
+        unlike = np.minimum(unlike, np.sqrt(np.einsum("ij,ij->i", moved, moved)) / clearance)
+        best = int((unlike * importance).argmax())
+        if unlike[best] * importance[best] < 0.4:
+            break
+        chosen.append(best)
+    return pool[chosen]

@@ -1,0 +1,1 @@
+"""NEC-2 through PyNEC: one element, a whole array, or a deck."""

@@ -1,0 +1,163 @@
+"""One antenna solved with the sources that a NEC deck gives it, over any of NEC-2's grounds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emsim.constants import C0, Complexes, Floats
+from emsim.errors import InputError, SolverError
+from emsim.geometry.array import Array
+from emsim.geometry.checks import Finding, check_ground, check_mesh, check_wiring, require_sound
+from emsim.geometry.element import Element
+from emsim.geometry.frame import X, angles_of, spherical
+from emsim.geometry.ground import Ground
+from emsim.solvers.cost import nec_cost, require_memory
+from emsim.solvers.nec.solver import solve_nec
+from emsim.solvers.solution import Solution, decibels
+from emsim.solvers.sphere import Sphere
+
+NEC_C0 = 299.8e6
+"""NEC-2's speed of light. A deck was tuned with it, and a sharp resonance shows the difference."""
+SOMMERFELD_HEIGHT = 0.1
+"""Wavelengths below which PyNEC's Sommerfeld ground goes wrong."""
+REFLECTION_HEIGHT = 0.2
+"""Wavelengths below which reflection coefficients are a rough model of the ground."""
+MOST_SPAN = 100
+"""Wavelengths up to which the pattern is sampled in full."""
+
+
+@dataclass(frozen=True)
+class Source:
+    tag: int
+    segment: int
+    value: complex  # peak volts, or amperes
+    current: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    element: Element  # with a port for each source
+    sources: tuple[Source, ...]
+    ground: Ground | None
+    interaction_range: float
+
+
+@dataclass(frozen=True, eq=False)
+class Driven:
+    """The result at one frequency. Gain counts the accepted power."""
+
+    frequency: float
+    sources: tuple[Source, ...]
+    impedances: Complexes
+    gain_dbi: float
+    theta_deg: float
+    phi_deg: float
+    power_balance: float
+    elevation_cut: Floats  # (2, n): angle from the zenith in the peak's plane, and dBi
+    azimuth_cut: Floats  # (2, n): phi on the peak's cone, and dBi
+
+
+def setup_warnings(setup: Setup, frequencies: Sequence[float]) -> Iterator[str]:
+    """Raise what makes the model unsolvable; yield what makes it doubtful. Decks break rules on purpose."""
+    element, ground = setup.element, setup.ground
+    if not setup.sources:
+        raise InputError("there is no source; add an EX 0 card")
+    cost = nec_cost(element.segment_count, len(element.gaps))
+    require_memory(cost.memory, f"{element.segment_count:,} segments", "use fewer segments")
+    findings: list[Finding] = [
+        f if f.coincident else replace(f, severity="warning") for f in check_wiring(element)
+    ]
+    if ground is not None:
+        findings += check_ground(Array(element, ground=ground))
+    require_sound(findings)
+    findings += check_mesh(element, min(frequencies), max(frequencies), element.extended_kernel)
+    yield from (finding.message.removeprefix(f"{element.name}: ") for finding in findings)
+    if ground is None:
+        return
+    segments = element.segments
+    sommerfeld = not ground.lossless and ground.model == "sommerfeld"
+    touching = ground.contacts(segments).any()
+    height = max(0.0, segments.ends[:, 2].min()) * min(frequencies) / C0
+    if touching and not ground.connected:
+        yield (
+            "a wire ends on the ground, but GE is not 1, so no current passes into it; use GE 1 to connect it"
+        )
+    if touching and ground.connected and not ground.lossless:
+        yield "a wire ends on real ground, a contact that NEC-2 models poorly; use GN 1, or raised radials"
+    if sommerfeld and height < SOMMERFELD_HEIGHT:
+        yield (
+            f"wires come within {height:.2g} wavelength of a Sommerfeld ground (GN 2), and below "
+            f"{SOMMERFELD_HEIGHT} "
+            "wavelength PyNEC's results can be badly wrong; check them in another program, or "
+            "raise the antenna"
+        )
+    # Beyond a wavelength NEC-2 changes to Norton's approximation, which programs implement differently.
+    span = np.linalg.norm([*np.ptp(segments.ends[:, :2], axis=0), 2 * segments.ends[:, 2].min()])
+    if sommerfeld and SOMMERFELD_HEIGHT <= height < 0.5 and span * max(frequencies) / C0 > 0.95:
+        yield (
+            f"the antenna spans a wavelength or more, {height:.2g} wavelength over a Sommerfeld ground "
+            "(GN 2), where "
+            "NEC-2 programs can disagree widely; compare with GN 0 to see how much the ground model matters"
+        )
+    if ground.model == "reflection" and height < REFLECTION_HEIGHT and not touching:
+        yield (
+            f"wires come within {height:.2g} wavelength of a reflection-coefficient ground (GN 0), "
+            "which is only "
+            f"approximate below {REFLECTION_HEIGHT} wavelength"
+        )
+
+
+def _source_waves(solution: Solution, sources: Sequence[Source]) -> Complexes:
+    """The waves that give each source its volts or amperes."""
+    scale, one = np.sqrt(2 * solution.array.reference_impedance), np.eye(len(sources))
+    rows = np.where(
+        [[source.current] for source in sources], 2 / scale * (one - solution.s), scale * (one + solution.s)
+    )
+    try:
+        return np.linalg.solve(rows, np.array([source.value for source in sources], dtype=complex))
+    except np.linalg.LinAlgError:
+        raise SolverError("the sources contradict each other through their lines or networks") from None
+
+
+def _sphere(solution: Solution, waves: Complexes) -> Sphere:
+    """The pattern's detail follows the size of what radiates, which a remote dummy wire does not."""
+    segments, ground = solution.array.segments, solution.array.ground
+    moments = np.abs(solution.currents(waves)) * segments.lengths
+    order = np.argsort(moments)
+    bright = order[np.cumsum(moments[order]) >= 1e-3 * moments.sum()]
+    points = np.vstack([segments.start[bright], segments.end[bright]])
+    if ground is not None:
+        points = np.vstack([points, ground.images(points, np.eye(3))[0]])
+    spans = np.minimum(np.ptp(points, axis=0) / solution.wavelength, MOST_SPAN)
+    return Sphere.around(np.eye(3), spans, ground)
+
+
+def solve_driven(setup: Setup, frequency: float) -> Driven:
+    array = Array(setup.element, ground=setup.ground)
+    solution = solve_nec(array, frequency * C0 / NEC_C0, setup.interaction_range)
+    waves = _source_waves(solution, setup.sources)
+    if not 0 < np.abs(waves).max() < 1e100:
+        raise SolverError("the solution is not finite; check the dimensions, loads and networks")
+    power, intensity = solution.accepted_power(waves), solution.intensity(waves)
+    power = power if power > 0 else np.nan
+    sphere = _sphere(solution, waves)
+    directions, solid_angles = sphere.quadrature()
+    theta, phi = map(float, angles_of(sphere.peak(intensity, X)))
+
+    def gain(theta: Floats | float, phi: Floats | float) -> Floats:
+        return decibels(4 * np.pi * intensity(spherical(theta, phi)[0]) / power)
+
+    lowest = 180 if setup.ground is None else 90
+    down, round_ = np.linspace(-lowest, lowest, 361), np.linspace(0, 360, 361)
+    return Driven(
+        frequency,
+        setup.sources,
+        np.nan_to_num(solution.active_impedance(waves), nan=np.inf),
+        float(gain(theta, phi)),
+        theta,
+        phi,
+        float(solid_angles @ intensity(directions)) / power,
+        np.array([down, gain(down, phi)]),
+        np.array([round_, gain(theta, round_)]),
+    )

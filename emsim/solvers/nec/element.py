@@ -1,0 +1,211 @@
+"""One element solved alone by PyNEC, as a scatterer with ports. All its arrays share the result."""
+
+import functools
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from emsim.constants import C0, Complexes, Floats, Indices, Point
+from emsim.geometry.array import Array, moved
+from emsim.geometry.element import Element
+from emsim.geometry.ground import Ground
+from emsim.geometry.segments import Segments
+from emsim.solvers.nec.pynec import NecModel
+from emsim.solvers.solution import Solution
+from emsim.solvers.wires import kernels
+from emsim.solvers.wires.currents import CurrentGroup, WireCurrents
+from emsim.solvers.wires.network import terminate
+from emsim.solvers.wires.shapes import Dipoles, as_dipoles, as_tubes, current_terms
+
+
+@dataclass(frozen=True)
+class Mounting:
+    """How an element stands over a ground at z = 0: the normal in its own coordinates, and its height."""
+
+    ground: Ground
+    normal: Point
+    height: float
+
+    def placed(self, element: Element) -> Element:
+        normal = np.array(self.normal) / np.linalg.norm(self.normal)
+        across = scipy.linalg.null_space(normal[None])[:, 0]
+        return moved(
+            element, np.array([across, np.cross(normal, across), normal]), np.array([0, 0, self.height])
+        )
+
+
+class ElementModel:
+    """An element with matched ports. With V the voltages that other elements induce on its segments,
+
+    I = driven a + scattering V,    b = s a + receiving V.
+
+    With a `mounting`, the element's own image in the ground is part of it.
+    """
+
+    def __init__(
+        self, element: Element, frequency: float, impedance: float, mounting: Mounting | None
+    ) -> None:
+        self.element = element
+        self.segments: Segments = element.segments
+        self.k = 2 * np.pi * frequency / C0
+        self.has_image = mounting is not None
+        self._impedance = impedance
+        self._unit_dipoles: dict[int, Dipoles] = {}
+        self._grounded = None
+        if mounting is not None:
+            element = mounting.placed(element)
+            self._grounded = mounting.ground.joints(element.segments)
+        self._nec = NecModel(element, frequency, mounting.ground if mounting else None)
+        gaps = element.gap_segments
+        self._at_gaps = (
+            self._nec.admittance(gaps) if len(gaps) else np.zeros((len(self.segments), 0), complex)
+        )
+        self._alone = terminate(element, self.k, self._at_gaps, impedance)
+        self.s, self.driven = self._alone.s, self._alone.currents
+
+    @property
+    def ports(self) -> int:
+        return len(self.s)
+
+    @cached_property
+    def response(self) -> tuple[Complexes, Complexes]:
+        """`scattering` (segments, segments) and `receiving` (ports, segments)."""
+        gaps = self.element.gap_segments
+        rest = np.setdiff1d(np.arange(len(self.segments)), gaps)
+        bare = np.empty((len(self.segments),) * 2, dtype=complex)
+        bare[:, gaps] = self._at_gaps
+        if len(rest):
+            bare[:, rest] = self._nec.admittance(rest)
+        voltages = -self._alone.impedance @ bare[gaps]
+        return bare + self._at_gaps @ voltages, voltages[: self.ports] / np.sqrt(2 * self._impedance)
+
+    def terms(self, currents: Floats) -> Floats:
+        return current_terms(self.segments, self.k, currents, self._grounded)
+
+    @cached_property
+    def unit_terms(self) -> Complexes:
+        """Terms for a unit current at each centre in turn: (3, segments, segments)."""
+        return self.terms(np.eye(len(self.segments))).astype(complex)
+
+    def unit_dipoles(self, order: int) -> Dipoles:
+        if order not in self._unit_dipoles:
+            self._unit_dipoles[order] = self.dipoles(self.unit_terms, order)
+        return self._unit_dipoles[order]
+
+    @cached_property
+    def driven_terms(self) -> Complexes:
+        return self.terms(self.driven)
+
+    def dipoles(self, terms: Complexes, order: int) -> Dipoles:
+        """Currents with these terms as other wires see them under NEC-2's kernel."""
+        if not self.element.extended_kernel:
+            return as_dipoles(self.segments, self.k, terms, order)
+        return as_tubes(self.segments, self.k, terms, order, self._grounded)
+
+    @cached_property
+    def tests(self) -> Floats:
+        return kernels.segment_table(self.segments.centres, self.segments.directions, self.segments.radius)
+
+    @cached_property
+    def sources(self) -> Floats:
+        return kernels.segment_table(self.segments.centres, self.segments.directions, self.segments.lengths)
+
+
+# A model's matrices grow as the square of its segments, so few large ones are remembered.
+_small_model = functools.lru_cache(maxsize=32)(ElementModel)
+_large_model = functools.lru_cache(maxsize=1)(ElementModel)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The elements of an array that share one model."""
+
+    model: ElementModel
+    members: Indices
+
+    def ports(self, array: Array) -> Indices:
+        """(members, ports of one)."""
+        return array.port_offsets[self.members, None] + np.arange(self.model.ports)
+
+    def group(self, array: Array, basis: Complexes, coefficients: Complexes) -> CurrentGroup:
+        members = self.members
+        placement = array.positions[members], array.orientations[members], array.segment_offsets[members]
+        return CurrentGroup(self.model.segments, *placement, basis, coefficients)
+
+    def own_ports(self, array: Array) -> Complexes:
+        """Coefficients (members, ports of one, all ports) that drive each member from its own ports."""
+        return (self.ports(array)[..., None] == np.arange(array.port_count)).astype(complex)
+
+
+def _mountings(array: Array) -> list[Mounting | None]:
+    if (ground := array.ground) is None:
+        return [None] * len(array)
+    rows = (
+        np.round(np.column_stack([ground.normal @ array.orientations, ground.height(array.positions)]), 12)
+        + 0.0
+    )
+    return [Mounting(ground.level(), (x, y, z), height) for x, y, z, height in rows.tolist()]
+
+
+def _clear_of_ground(array: Array, index: int) -> bool:
+    """Whether the element's own image is as easy a neighbour as any other."""
+    assert array.ground is not None
+    segments = array.placed(index)
+    return bool(
+        array.ground.height(segments.ends).min() > max(8 * segments.radius.max(), segments.lengths.max())
+    )
+
+
+def families(array: Array, frequency: float, few: bool = False) -> list[Family]:
+    """Group the elements by kind and, over a ground, by height and tilt.
+
+    With `few`, elements of many heights or tilts share their free-space model where they can, and their
+    own images are left to the caller.
+    """
+    keys = list(zip(array.kind_of.tolist(), _mountings(array), strict=True))
+    if few and len(set(keys)) > 2 * len(array.kinds):
+        keys = [
+            (kind, None if _clear_of_ground(array, index) else mounting)
+            for index, (kind, mounting) in enumerate(keys)
+        ]
+    groups: dict[tuple[int, Mounting | None], list[int]] = {}
+    for index, key in enumerate(keys):
+        groups.setdefault(key, []).append(index)
+    result = []
+    for (kind, mounting), members in groups.items():
+        element = array.wire_kinds[kind]
+        if element.extended_kernel != array.extended_kernel:
+            element = replace(element, extended_kernel=array.extended_kernel)
+        remembered = _small_model if element.segment_count <= 100 else _large_model
+        model = remembered(element, frequency, array.reference_impedance, mounting)
+        result.append(Family(model, np.array(members)))
+    return result
+
+
+def own_s(array: Array, found: list[Family]) -> Complexes:
+    """The models' own S matrices, along the diagonal."""
+    s = np.zeros((array.port_count,) * 2, dtype=complex)
+    for family in found:
+        ports = family.ports(array)
+        s[ports[:, :, None], ports[:, None, :]] = family.model.s
+    return s
+
+
+def solve_uncoupled(array: Array, frequency: float) -> Solution:
+    """Every element behaving as it does alone, over the ground if there is one."""
+    found, groups = families(array, frequency), []
+    for family in found:
+        if family.model.ports:
+            groups.append(family.group(array, family.model.driven_terms, family.own_ports(array)))
+        else:
+            silent = np.zeros((len(family.members), 1, array.port_count), dtype=complex)
+            groups.append(family.group(array, np.zeros((3, len(family.model.segments), 1), complex), silent))
+    return Solution(
+        array,
+        frequency,
+        own_s(array, found),
+        WireCurrents(found[0].model.k, tuple(groups), array.ground),
+        "uncoupled",
+    )

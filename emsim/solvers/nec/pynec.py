@@ -1,0 +1,97 @@
+"""The only importer of PyNEC. It is given bare, loaded wires; lines and generators are joined in NumPy.
+
+PyNEC drops cards that are not contiguous, turns 0 V into 1 V, repeats a run only at the last of several
+frequencies, and returns results that dangle once their context is gone. So each model has one
+frequency, gets its cards in one order, and copies every result out at once.
+"""
+
+import contextlib
+import threading
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from PyNEC import nec_context
+
+from emsim.constants import C0, Complexes, Indices
+from emsim.errors import SolverError
+from emsim.geometry.element import LOAD_KINDS, Element
+from emsim.geometry.ground import Ground
+
+PYNEC_C0 = 299_795_638.0
+"""PyNEC's speed of light. Frequencies are scaled by it, so that its wavelength is the true one."""
+
+EXACT_RANGE = 1e9
+"""Wavelengths within which segments interact by their full fields. NEC-2's default of one wavelength
+treats farther segments as point dipoles, which moves S by up to several parts in 10,000."""
+
+
+@contextlib.contextmanager
+def _engine(name: str) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError:  # PyNEC gives no reason
+        raise SolverError(f"PyNEC could not solve {name}; look for degenerate or coincident wires") from None
+
+
+class NecModel:
+    """One model at one frequency. Every excitation reuses the first one's factorisation.
+
+    Any ground is taken to be at z = 0.
+    """
+
+    def __init__(
+        self,
+        element: Element,
+        frequency: float,
+        ground: Ground | None = None,
+        interaction_range: float = EXACT_RANGE,
+    ) -> None:
+        self._name = element.name
+        self._runs = 0
+        self._lock = threading.Lock()  # a Dask worker's threads share cached elements
+        self._context = context = nec_context()
+        flag, whole, reals = (0, (), ()) if ground is None else ground.cards(2 * np.pi * frequency / C0)
+        with _engine(self._name):
+            self._build(element)
+            context.geometry_complete(flag)
+            context.set_extended_thin_wire_kernel(bool(element.extended_kernel))
+            context.kh_card(float(interaction_range))
+            if ground is not None:
+                context.gn_card(*map(int, whole), *map(float, reals))
+            for load in element.loads:
+                first, last = (element.index((load.wire, end)) + 1 for end in (load.first, load.last))
+                context.ld_card(LOAD_KINDS.index(load.kind), 0, first, last, *load.values)
+            context.fr_card(0, 1, float(frequency) * PYNEC_C0 / C0 / 1e6, 0.0)
+
+    def _build(self, element: Element) -> None:
+        # PyNEC's intersection test rejects sound models, and emsim has made its own. The test sees
+        # only where a wire is created, so each is created clear of the rest and moved into place.
+        geometry = self._context.get_geometry()
+        stride = 4 * (element.segments.bounding_radius + float(element.segments.radius.max()))
+        for index, wire in enumerate(element.wires):
+            aside = (index % 32 * stride, index // 32 % 32 * stride, index // 1024 * stride)
+            start, end = ([x + d for x, d in zip(p, aside, strict=True)] for p in (wire.start, wire.end))
+            geometry.wire(index + 1, wire.segments, *start, *end, wire.radius, 1.0, 1.0)
+            geometry.move(0.0, 0.0, 0.0, *(-d for d in aside), index + 1, 0, 0)
+
+    def drive(self, segments: Sequence[int] | Indices, voltages: Sequence[complex] | Complexes) -> Complexes:
+        """Currents at all segment centres with these voltages across these segments."""
+        with self._lock, _engine(self._name):
+            for segment, volts in zip(segments, map(complex, voltages), strict=True):
+                if abs(volts) > 1e-19:
+                    self._context.ex_card(
+                        0, 0, int(segment) + 1, 0, volts.real, volts.imag, 0.0, 0.0, 0.0, 0.0
+                    )
+            self._context.xq_card(0)
+            result = self._context.get_structure_currents(self._runs)
+            self._runs += 1
+        currents = np.array([np.nan] if result is None else result.get_current(), dtype=complex)
+        if not np.isfinite(currents).all():
+            raise SolverError(
+                f"PyNEC found no finite currents on {self._name}; check its dimensions and loads"
+            )
+        return currents
+
+    def admittance(self, segments: Sequence[int] | Indices) -> Complexes:
+        """Currents for 1 V across each of `segments` in turn: (all segments, len(segments))."""
+        return np.column_stack([self.drive([segment], [1.0]) for segment in segments])

@@ -1,0 +1,51 @@
+"""What a solver knows of the fields that each port launches, and how that is stored."""
+
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NamedTuple
+
+from emsim.constants import Complexes, Floats
+from emsim.errors import InputError
+from emsim.geometry.array import Array
+
+Pattern = Callable[[Floats], Complexes]
+"""Gives r E in volts, (directions, 3, columns), towards (directions, 3) unit vectors."""
+
+_NO_CURRENTS = (
+    "this solution has S and far fields, but no currents or near fields; those need wires, solved whole"
+)
+
+
+class Dataset(NamedTuple):
+    values: Floats
+    units: str
+    dimensions: str
+
+
+class Radiator:
+    """A subclass gives `pattern`. With `stored_as`, it also gives `datasets` and `restore`."""
+
+    stored_as: ClassVar[str] = ""  # its group in results.h5
+    has_currents: ClassVar[bool] = False
+
+    def pattern(self, waves: Complexes | None) -> Pattern:
+        """A column for each column of `waves` (ports, columns), or else for each port."""
+        raise NotImplementedError
+
+    def far_field(self, directions: Floats, waves: Complexes | None) -> Complexes:
+        return self.pattern(waves)(directions)
+
+    def centre_currents(self, waves: Complexes) -> Complexes:
+        """Amperes at every segment's centre, in the array's order, for one vector of waves."""
+        raise InputError(_NO_CURRENTS)
+
+    def near_field(self, points: Floats, waves: Complexes) -> Complexes:
+        """E in V/m at (m, 3) points; zero inside a wire or behind the ground."""
+        raise InputError(_NO_CURRENTS)
+
+    def datasets(self) -> dict[str, Dataset]:
+        raise NotImplementedError
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Floats], k: float, array: Array) -> "Radiator":
+        """From the values of its `datasets`. Raises ValueError if they do not fit the array."""
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Currents on thin wires, and their fields."""

@@ -1,0 +1,82 @@
+"""A solve leaves its process and its model as it found them."""
+
+import os
+import pickle
+import resource
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+import threadpoolctl
+from support import C0, side_by_side
+
+import emsim
+from emsim import resources
+from emsim.solvers.nec.pynec import NecModel
+
+
+def blas_threads():
+    return {
+        library["num_threads"] for library in threadpoolctl.threadpool_info() if library["user_api"] == "blas"
+    }
+
+
+def test_threads_that_leave_in_the_order_that_they_came_give_blas_back():
+    entered, may_leave = threading.Event(), threading.Event()
+
+    def second():
+        with resources.limit_threads(1):
+            entered.set()
+            may_leave.wait()
+
+    emsim.solve(side_by_side(2), C0)  # loads every BLAS
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before, thread = blas_threads(), threading.Thread(target=second)
+        with resources.limit_threads(1):
+            thread.start()
+            entered.wait()
+        during = blas_threads()
+        may_leave.set()
+        thread.join()
+        assert (during, blas_threads()) == ({1}, before)
+
+
+def test_a_model_cannot_be_changed_in_place():
+    made = emsim.Array(emsim.dipole(0.47, 0.001), emsim.layouts.density_taper(4, 3, 0.5), boresight=[1, 0, 0])
+    for array in (made, pickle.loads(pickle.dumps(made, protocol=4))):
+        parts = (array.rotations, array.positions, array.orientations, array.boresight, array.layout.taper)
+        for values in (*parts, array.segments.start, array.segments.centres):
+            with pytest.raises(ValueError, match="read-only"):
+                values[0] = 1
+        with pytest.raises(AttributeError, match="make a new one"):
+            array.rotations = np.ones((4, 3))
+
+
+def test_forty_heights_need_one_model_until_the_uncoupled_solution_is_asked_for(monkeypatch):
+    built, build = [], NecModel._build
+    monkeypatch.setattr(NecModel, "_build", lambda *arguments: built.append(1) or build(*arguments))
+    column = emsim.Array(
+        emsim.dipole(0.471, 0.001, 7), emsim.layouts.uniform(40, 0.6), ground=emsim.Ground("z", -12.2)
+    )
+    solution = emsim.solve(column, C0)
+    assert len(built) == 1
+    assert solution.uncoupled().s[0, 0] == pytest.approx(emsim.solve(column.subset([0]), C0).s[0, 0])
+    assert solution.uncoupled() is solution.uncoupled()
+
+
+def test_a_numba_cache_that_cannot_be_written_costs_only_time(tmp_path):
+    done = subprocess.run(
+        [
+            sys.executable,
+            "-c",
+            "import emsim; print(emsim.solve(emsim.Array(emsim.dipole(0.5, 0.001)), 3e8).gain(90, 0))",
+        ],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == pytest.approx(2.18, abs=0.02)
