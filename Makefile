@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run install test test-all lint benchmark
+.PHONY: run install test test-slow lint benchmark
 
 run: install
 	$(BIN)/python scripts/run_dta.py $(ARGS)
@@ -11,9 +11,9 @@ install: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
-# Adds the slow checks, and those by pyuvdata, which needs older libraries than users get.
-test-all: .venv/installed-dev .peers/pyuvdata/ready
-	$(MAKE) test ARGS="-m '' $(ARGS)"
+# Some of these need pyuvdata, which holds its libraries back and so has an environment of its own.
+test-slow: .venv/installed-dev .peers/pyuvdata/ready
+	$(MAKE) test ARGS="-m slow $(ARGS)"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

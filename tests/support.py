@@ -67,7 +67,7 @@ needs_nec2c = pytest.mark.skipif(shutil.which("nec2c") is None, reason="nec2c is
 
 # pyuvdata holds Numba and NumPy back, so it has an environment of its own.
 PYUVDATA = ROOT / ".peers/pyuvdata/bin/python"
-needs_pyuvdata = pytest.mark.skipif(not PYUVDATA.exists(), reason="pyuvdata is not installed: make test-all")
+needs_pyuvdata = pytest.mark.skipif(not PYUVDATA.exists(), reason="pyuvdata is not installed: make test-slow")
 
 
 def pyuvdata_beam(code, folder):
@@ -155,10 +155,8 @@ def pynec_from(text):
             continue
         count = 2 if name == "GW" else 4
         whole, reals = [int(x) for x in fields[:count]], [float(x) for x in fields[count:]]
-        if name == "GW":  # built aside, as PyNEC takes the bow-tie's forks for intersections
-            aside = 100.0 * whole[0]
-            geometry.wire(*whole, *(x + aside * (i in (1, 4)) for i, x in enumerate(reals)), 1.0, 1.0)
-            geometry.move(0.0, 0.0, 0.0, 0.0, -aside, 0.0, whole[0], 0, 0)
+        if name == "GW":
+            geometry.wire(*whole, *reals, 1.0, 1.0)
         elif name == "GE":
             context.geometry_complete(whole[0])
         elif name == "EK":

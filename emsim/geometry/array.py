@@ -288,7 +288,7 @@ class Array:
             moved(element, rotation @ self.orientations[index], rotation @ self.positions[index] + shift)
             for index, element in enumerate(self.wire_kinds[kind] for kind in self.kind_of)
         ]
-        return _merged(placed, self.extended_kernel)
+        return placed[0] if len(placed) == 1 else _merged(placed, self.extended_kernel)
 
 
 def moved(element: Element, rotation: Floats, shift: Floats) -> Element:

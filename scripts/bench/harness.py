@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 ROOT = Path(__file__).resolve().parents[2]
-PEERS = {"pynec": "PyNEC==2.3.4", "pynec-accel": "pynec-accel==1.7.6", "momwire": "momwire==0.84.3"}
+PEERS = {"pynec": "PyNEC==2.4.1", "pynec-accel": "pynec-accel==1.7.6", "momwire": "momwire==0.84.3"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def ours(work: str, *arguments: object, **environment: str) -> dict[str, Any]:
 
 
 def _environment(peer: str) -> Path:
-    folder = ROOT / ".peers" / peer
+    folder = ROOT / ".peers" / PEERS[peer].replace("==", "-")
     if not (folder / "ready").exists():
         print(f"Installing {PEERS[peer]} into {folder}", file=sys.stderr)
         watched(sys.executable, "-m", "venv", folder)

@@ -19,11 +19,7 @@ def _context(job: dict[str, Any]) -> Any:
     context = nec_context()
     geometry = context.get_geometry()
     for tag, (start, end, count, radius) in enumerate(job["wires"], 1):
-        # Built aside and moved in, or the intersection test would reject the bow-tie's forks.
-        geometry.wire(
-            tag, count, start[0], start[1] + tag, start[2], end[0], end[1] + tag, end[2], radius, 1.0, 1.0
-        )
-        geometry.move(0.0, 0.0, 0.0, 0.0, -float(tag), 0.0, tag, 0, 0)
+        geometry.wire(tag, count, *start, *end, radius, 1.0, 1.0)
     context.geometry_complete(0)
     context.set_extended_thin_wire_kernel(True)
     context.fr_card(0, 1, 299.795638 / job["wavelength"], 0.0)

@@ -103,8 +103,10 @@ CARDS = {
     "GN 1": deck("GW 1 9 0 0 0 0 0 .25 .001", "GN 1\nEX 0 1 1 0 1 0", ge=1),
     "GN 0": deck(RAISED, f"GN 0 0 0 0 13 .005\n{FED}", ge=1),
     "GN 2": deck(RAISED, f"GN 2 0 0 0 13 .005\n{FED}", ge=1),
-    "crossing wires that PyNEC rejects": deck(
-        "GW 1 12 0 -.24 0 0 .24 0 .003\nGW 2 12 -.24 0 0 .24 0 0 .003", "EX 0 1 4 0 1 0"
+    "GN 2, low": deck(RAISED.replace("0.4", "0.03"), f"GN 2 0 0 0 13 .005\n{FED}", ge=1),
+    "crossing wires": deck("GW 1 12 0 -.24 0 0 .24 0 .003\nGW 2 12 -.24 0 0 .24 0 0 .003", "EX 0 1 4 0 1 0"),
+    "centres inside other wires, which PyNEC rejects": deck(
+        "GW 1 11 0 -.24 0 0 .24 0 .003\nGW 2 11 -.24 0 .001 .24 0 .001 .003", "EX 0 1 4 0 1 0"
     ),
 }
 
@@ -120,7 +122,6 @@ def test_each_card_means_what_it_means_to_nec2c(name, solve, tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (deck(RAISED.replace("0.4", "0.03"), f"GN 2 0 0 0 13 .005\n{FED}", 1), "below 0.1 wavelength"),
         (deck("GW 1 31 -.7 0 .15 .7 0 .15 .001", f"GN 2 0 0 0 13 .005\n{FED}", 1), "can disagree widely"),
         (deck(RAISED, ge=1), "no GN card"),
         (deck("GW 1 9 0 0 0 0 0 .25 .001", f"GN 1\n{FED}"), "use GE 1"),

@@ -64,6 +64,7 @@ beam = pyuvdata.UVBeam.from_file(
 """
 
 
+@pytest.mark.slow
 @needs_pyuvdata
 def test_pyuvdata_reads_the_ffe_pattern_and_an_active_element_pattern(export, even, tmp_path):
     solution, waves = even

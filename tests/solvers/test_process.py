@@ -55,8 +55,8 @@ def test_a_model_cannot_be_changed_in_place():
 
 
 def test_forty_heights_need_one_model_until_the_uncoupled_solution_is_asked_for(monkeypatch):
-    built, build = [], NecModel._build
-    monkeypatch.setattr(NecModel, "_build", lambda *arguments: built.append(1) or build(*arguments))
+    built, build = [], NecModel.__init__
+    monkeypatch.setattr(NecModel, "__init__", lambda *arguments: built.append(1) or build(*arguments))
     column = emsim.Array(
         emsim.dipole(0.471, 0.001, 7), emsim.layouts.uniform(40, 0.6), ground=emsim.Ground("z", -12.2)
     )

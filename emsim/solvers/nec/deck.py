@@ -19,8 +19,6 @@ from emsim.solvers.sphere import Sphere
 
 NEC_C0 = 299.8e6
 """NEC-2's speed of light. A deck was tuned with it, and a sharp resonance shows the difference."""
-SOMMERFELD_HEIGHT = 0.1
-"""Wavelengths below which PyNEC's Sommerfeld ground goes wrong."""
 REFLECTION_HEIGHT = 0.2
 """Wavelengths below which reflection coefficients are a rough model of the ground."""
 MOST_SPAN = 100
@@ -85,16 +83,9 @@ def setup_warnings(setup: Setup, frequencies: Sequence[float]) -> Iterator[str]:
         )
     if touching and ground.connected and not ground.lossless:
         yield "a wire ends on real ground, a contact that NEC-2 models poorly; use GN 1, or raised radials"
-    if sommerfeld and height < SOMMERFELD_HEIGHT:
-        yield (
-            f"wires come within {height:.2g} wavelength of a Sommerfeld ground (GN 2), and below "
-            f"{SOMMERFELD_HEIGHT} "
-            "wavelength PyNEC's results can be badly wrong; check them in another program, or "
-            "raise the antenna"
-        )
     # Beyond a wavelength NEC-2 changes to Norton's approximation, which programs implement differently.
     span = np.linalg.norm([*np.ptp(segments.ends[:, :2], axis=0), 2 * segments.ends[:, 2].min()])
-    if sommerfeld and SOMMERFELD_HEIGHT <= height < 0.5 and span * max(frequencies) / C0 > 0.95:
+    if sommerfeld and height < 0.5 and span * max(frequencies) / C0 > 0.95:
         yield (
             f"the antenna spans a wavelength or more, {height:.2g} wavelength over a Sommerfeld ground "
             "(GN 2), where "

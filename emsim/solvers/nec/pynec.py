@@ -6,6 +6,7 @@ frequency, gets its cards in one order, and copies every result out at once.
 """
 
 import contextlib
+import ctypes
 import threading
 from collections.abc import Iterator, Sequence
 
@@ -33,6 +34,30 @@ def _engine(name: str) -> Iterator[None]:
         raise SolverError(f"PyNEC could not solve {name}; look for degenerate or coincident wires") from None
 
 
+def _allow_overlap(context: nec_context) -> None:
+    """Switch off the test that refuses a segment's centre inside another wire. emsim has made its own.
+
+    Sound decks fail it, such as thick radials on one hub. The engine has a switch for it, which PyNEC does
+    not wrap; so it is found in the geometry object, where it follows pointers to the context and its output.
+    """
+    start = int(context.get_geometry().this)
+    for address in range(start, start + 4096, 8):
+        if ctypes.c_uint64.from_address(address).value == int(context.this):
+            if ctypes.string_at(address + 16, 2) == b"\x01\x01":
+                ctypes.c_bool.from_address(address + 16).value = False
+            return
+
+
+def _with_wires(element: Element, ground_flag: int, test_overlap: bool) -> nec_context:
+    context = nec_context()
+    if not test_overlap:
+        _allow_overlap(context)
+    for tag, wire in enumerate(element.wires, 1):
+        context.get_geometry().wire(tag, wire.segments, *wire.start, *wire.end, wire.radius, 1.0, 1.0)
+    context.geometry_complete(ground_flag)
+    return context
+
+
 class NecModel:
     """One model at one frequency. Every excitation reuses the first one's factorisation.
 
@@ -49,11 +74,13 @@ class NecModel:
         self._name = element.name
         self._runs = 0
         self._lock = threading.Lock()  # a Dask worker's threads share cached elements
-        self._context = context = nec_context()
         flag, whole, reals = (0, (), ()) if ground is None else ground.cards(2 * np.pi * frequency / C0)
         with _engine(self._name):
-            self._build(element)
-            context.geometry_complete(flag)
+            try:
+                context = _with_wires(element, flag, test_overlap=True)
+            except RuntimeError:
+                context = _with_wires(element, flag, test_overlap=False)
+            self._context = context
             context.set_extended_thin_wire_kernel(bool(element.extended_kernel))
             context.kh_card(float(interaction_range))
             if ground is not None:
@@ -62,17 +89,6 @@ class NecModel:
                 first, last = (element.index((load.wire, end)) + 1 for end in (load.first, load.last))
                 context.ld_card(LOAD_KINDS.index(load.kind), 0, first, last, *load.values)
             context.fr_card(0, 1, float(frequency) * PYNEC_C0 / C0 / 1e6, 0.0)
-
-    def _build(self, element: Element) -> None:
-        # PyNEC's intersection test rejects sound models, and emsim has made its own. The test sees
-        # only where a wire is created, so each is created clear of the rest and moved into place.
-        geometry = self._context.get_geometry()
-        stride = 4 * (element.segments.bounding_radius + float(element.segments.radius.max()))
-        for index, wire in enumerate(element.wires):
-            aside = (index % 32 * stride, index // 32 % 32 * stride, index // 1024 * stride)
-            start, end = ([x + d for x, d in zip(p, aside, strict=True)] for p in (wire.start, wire.end))
-            geometry.wire(index + 1, wire.segments, *start, *end, wire.radius, 1.0, 1.0)
-            geometry.move(0.0, 0.0, 0.0, *(-d for d in aside), index + 1, 0, 0)
 
     def drive(self, segments: Sequence[int] | Indices, voltages: Sequence[complex] | Complexes) -> Complexes:
         """Currents at all segment centres with these voltages across these segments."""
