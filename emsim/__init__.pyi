@@ -1,7 +1,10 @@
 from . import extend as extend
+from .analysis.beam import find_beam as find_beam
+from .analysis.beam import highest_lobes as highest_lobes
+from .analysis.coupling import envelope_correlation as envelope_correlation
+from .analysis.coupling import isolation as isolation
+from .analysis.coupling import tarc as tarc
 from .analysis.excitation import Excitation as Excitation
-from .analysis.excitation import NullFill as NullFill
-from .analysis.hemisphere import highest_lobes as highest_lobes
 from .analysis.hemisphere import uv_map as uv_map
 from .analysis.near_cuts import fit_taper as fit_taper
 from .analysis.near_cuts import near_cut as near_cut
@@ -9,6 +12,8 @@ from .analysis.patterns import ElementPatterns as ElementPatterns
 from .analysis.patterns import cut as cut
 from .analysis.scan import scan as scan
 from .analysis.small_array import small_array_solution as small_array_solution
+from .analysis.tapering import NullFill as NullFill
+from .analysis.trials import error_trials as error_trials
 from .errors import EmsimError as EmsimError
 from .errors import EmsimWarning as EmsimWarning
 from .errors import InputError as InputError
@@ -29,7 +34,9 @@ from .geometry.element import Port as Port
 from .geometry.element import Wire as Wire
 from .geometry.elements.dipoles import crossed_dipole as crossed_dipole
 from .geometry.elements.dipoles import dipole as dipole
+from .geometry.elements.dipoles import monopole as monopole
 from .geometry.elements.dipoles import rod as rod
+from .geometry.elements.helix import helix as helix
 from .geometry.elements.lpda import bowtie_lpda as bowtie_lpda
 from .geometry.elements.lpda import lpda as lpda
 from .geometry.ground import Ground as Ground

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from emsim.observer import Observer
 from emsim.report.build import write_report
-from emsim.runner.solving import Shard, Tally, gather, solve_study
+from emsim.runner.solving import Shard, Tally, solve_study
 from emsim.store.folder import RunFolder, Survey
 from emsim.store.results import Results
+from emsim.store.sheets import write_sheets
 from emsim.study.load import load_study
 from emsim.study.model import Case, Study
 
@@ -42,11 +43,23 @@ def status(folder: str | os.PathLike[str]) -> Progress:
 
 def _publish(
     study: Study, run: RunFolder, survey: Survey, jobs: int | None, observer: Observer, report: bool
-) -> None:
-    gather(study, run, survey, observer)
+) -> list[str]:
+    """Gather and report, under the caller's lock. Returns the results' warnings."""
+    for note in run.gather(study, survey):
+        observer.note(note)
+    with Results(run.results) as results:
+        return present(results, jobs, observer, report)
+
+
+def present(results: Results, jobs: int | None, observer: Observer, report: bool = True) -> list[str]:
+    """Write the sheets and the report beside results.h5, and say and return the warnings."""
+    write_sheets(results)
+    warnings = results.warnings()
+    for warning in warnings:
+        observer.note(warning)
     if report:
-        with Results(run.results) as results:
-            write_report(results, jobs, observer)
+        write_report(results, warnings, jobs, observer)
+    return warnings
 
 
 def run_study(
@@ -68,7 +81,7 @@ def run_study(
     )
     if shard is None and tally.solved + tally.reused:
         with run.locked():
-            _publish(study, run, run.survey(), jobs, observer, report)
+            tally.warnings = _publish(study, run, run.survey(), jobs, observer, report)
     return tally
 
 

@@ -9,11 +9,8 @@ from typing import Any
 from emsim.analysis.scan import vswr
 from emsim.errors import EmsimError
 from emsim.formats.deck.read import Deck, read_deck
-from emsim.solvers.nec.deck import Driven, Setup, setup_warnings, solve_driven
+from emsim.solvers.nec.deck import Driven, setup_warnings, solve_driven
 from emsim.units import format_frequency
-
-BALANCE_WITHIN = 0.1
-"""How far radiated over accepted power may stray from 1 before the deck is called unsound."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,43 +33,25 @@ class DeckResult:
         def number(value: float) -> float | None:
             return float(value) if math.isfinite(value) else None
 
+        def pair(value: complex) -> list[float | None]:
+            return [number(value.real), number(value.imag)]
+
         runs = [
             {
                 "frequency_hz": run.frequency,
                 "sources": [
-                    {
-                        "tag": s.tag,
-                        "segment": s.segment,
-                        "impedance": [number(z.real), number(z.imag)],
-                        "vswr": number(self.vswr(z)),
-                    }
-                    for s, z in zip(run.sources, run.impedances, strict=True)
+                    {"tag": s.tag, "segment": s.segment, "impedance": pair(z), "vswr": number(self.vswr(z))}
+                    | {"voltage": pair(volts), "current": pair(amperes), "power_w": number(watts)}
+                    for s, z, volts, amperes, watts in zip(
+                        run.sources, run.impedances, run.voltages, run.currents, run.powers, strict=True
+                    )
                 ],
-                **{
-                    key: number(getattr(run, key))
-                    for key in ("gain_dbi", "theta_deg", "phi_deg", "power_balance")
-                },
+                **{key: number(value) for key, value in run.figures().items()},
+                "polarization": run.hand,
             }
             for run in self.runs
         ]
         return {"runs": runs, "warnings": self.warnings, "reference_impedance": self.deck.reference_impedance}
-
-
-def _balance_warnings(setup: Setup, solved: list[Driven]) -> list[str]:
-    if dead := [run for run in solved if math.isnan(run.power_balance)]:
-        return [
-            f"the sources deliver no power at {format_frequency(dead[0].frequency)}, so the model is unsound"
-        ]
-    lossless = setup.element.lossless and (setup.ground is None or setup.ground.lossless)
-    worst = max(solved, key=lambda run: abs(run.power_balance - 1) if lossless else run.power_balance)
-    if worst.power_balance > 1 + BALANCE_WITHIN or (lossless and worst.power_balance < 1 - BALANCE_WITHIN):
-        return [
-            f"the model radiates {worst.power_balance:.2f} of the power that it accepts at "
-            f"{format_frequency(worst.frequency)}, so its gain and resistance are off by about as "
-            "much; give the "
-            "source a straight wire with neighbours of equal length and radius"
-        ]
-    return []
 
 
 def solve_deck(path: str | Path, progress: Callable[[int, int], None] | None = None) -> DeckResult:
@@ -88,7 +67,8 @@ def solve_deck(path: str | Path, progress: Callable[[int, int], None] | None = N
                 solved.append(solve_driven(run.setup, frequency))
                 if progress:
                     progress(len(solved), total)
-            warnings += _balance_warnings(run.setup, solved[-len(run.frequencies) :])
+            worst = max(solved[-len(run.frequencies) :], key=lambda case: case.power.error)
+            warnings += worst.power.doubts(format_frequency(worst.frequency))
     except EmsimError as error:
         raise type(error)(f"{path}: {str(error).removeprefix(f'{deck.path.name}: ')}") from None
     return DeckResult(deck, solved, list(dict.fromkeys(warnings)))

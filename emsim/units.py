@@ -3,9 +3,10 @@
 import cmath
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from numbers import Real
 from typing import Annotated, Any
 
 from emsim.errors import InputError
@@ -58,6 +59,22 @@ def parse_frequency(value: object) -> float:
     return hertz
 
 
+def in_hertz(frequency: float | str, name: str = "frequency") -> float:
+    """From a Python argument: hertz, or text with its unit."""
+    if isinstance(frequency, str):
+        return parse_frequency(frequency)
+    if isinstance(frequency, bool) or not isinstance(frequency, Real) or not 0 < frequency < math.inf:
+        raise InputError(f'{name} must be above zero, in hertz or like "300 MHz"; not {frequency!r}')
+    return float(frequency)
+
+
+def band_in_hertz(frequencies: Iterable[float | str] | float | str) -> tuple[float, ...]:
+    several = isinstance(frequencies, Iterable) and not isinstance(frequencies, str)
+    if not (band := tuple(map(in_hertz, frequencies if several else [frequencies]))):  # type: ignore[arg-type]
+        raise InputError("give at least one frequency")
+    return band
+
+
 def parse_length(value: object) -> float:
     """Metres. A bare number is metres."""
     return _parse(str(value), LENGTH_UNITS, "128 mm", "m")
@@ -100,6 +117,7 @@ class Read:
 
 Length = Annotated[float, Read(parse_length)]
 Frequency = Annotated[float, Read(parse_frequency)]
+AnyFrequency = Annotated[float | str, Read(parse_frequency)]
 Complex = Annotated[complex, Read(parse_complex)]
 ONE_OR_MORE = Read(as_list, first=True)
 
@@ -119,3 +137,13 @@ def format_bytes(size: float) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 case" and "2,000 cases"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def polar(phasor: complex) -> tuple[float, float]:
+    """Its size, and its phase in degrees."""
+    return abs(phasor), math.degrees(cmath.phase(phasor))
+
+
+def without_numbers(message: str) -> str:
+    """The same for all messages of one kind."""
+    return re.sub(r"[-\d.]", "", message)

@@ -15,6 +15,7 @@ import pytest
 from PyNEC import nec_context
 
 import emsim
+from emsim.analysis.evaluation import evaluate
 
 C0 = 299_792_458.0
 """At this frequency, metres are wavelengths."""
@@ -174,3 +175,25 @@ def pynec_from(text):
 
 def of_peak(ours, theirs):
     return np.abs(np.asarray(ours) - theirs).max() / np.abs(theirs).max()
+
+
+def shared(name):
+    """A file of the reference material beside the checkout."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip("the reference material is not beside the checkout")
+    return path
+
+
+def evaluated(array, frequency=C0, **excitation):
+    """What a run would keep, without the run."""
+    return evaluate(emsim.solve(array, frequency), emsim.Excitation(**excitation), 1.0)
+
+
+def nec2c_gains(text, folder, theta, phi):
+    """Total dBi of a deck that ends in XQ, over theta at one phi."""
+    step = theta[1] - theta[0] if len(theta) > 1 else 0
+    nec2c_impedances(text.replace("XQ", f"RP 0 {len(theta)} 1 1000 {theta[0]} {phi} {step} 0"), folder)
+    lines = (folder / "out.txt").read_text().split("RADIATION PATTERNS")[1].splitlines()
+    rows = [line.split() for line in lines if line[:9].strip().replace(".", "").isdigit()]
+    return np.array([float(row[4]) for row in rows])

@@ -100,6 +100,7 @@ def test_the_report_opens_with_the_verdict_and_holds_every_figure(folder):
         "Near field",
         "Patterns",
         "Coupling",
+        "Ports",
         "How far to trust it",
     ]
     assert (

@@ -3,8 +3,10 @@
 import numpy as np
 import scipy.linalg
 
+from emsim.analysis.beam import MainBeam
 from emsim.constants import Complexes
 from emsim.sequences import chunks
+from emsim.solvers.drive import Drive
 from emsim.solvers.solution import Solution
 
 RIDGE = 1e-6
@@ -12,19 +14,25 @@ RIDGE = 1e-6
 combinations barely radiate, and an unrestrained fit would drive them hard."""
 
 
-def compensate(solution: Solution, ideal: Complexes) -> Complexes:
-    """Least-squares fit of the active element patterns to isolated element times array factor.
+def compensate(solution: Solution, ideal: Drive, basis: Complexes) -> Complexes:
+    """Least-squares fit of the active element patterns to those of the uncoupled array under `ideal`.
 
-    The fit covers both polarisations over the principal cut of a linear array, or over the forward
-    hemisphere of a planar one. The result has the available power of `ideal`.
+    Each column of `basis` is the waves of one element's unit weight, so the fit cannot change how an element
+    shares its power among its ports. It covers both polarisations over a line's cut through the beam, or
+    over a plane's hemisphere. Returns the elements' weights, with the available power of `ideal`.
     """
-    directions = solution.array.aperture.coverage(solution.array.electrical_size(solution.wavelength))
-    gram, pull = np.zeros(solution.s.shape, dtype=complex), np.zeros(len(ideal), dtype=complex)
-    for part in chunks(len(directions), 2e6 / len(ideal)):
-        patterns = solution.radiator.far_field(directions[part], None).reshape(-1, len(ideal))
-        miss = solution.uncoupled().field(directions[part], ideal).ravel() - patterns @ ideal
+    array, alone = solution.array, solution.uncoupled()
+    directions = array.aperture.coverage(
+        array.electrical_size(solution.wavelength), MainBeam(alone, ideal).direction
+    )
+    gram, pull = np.zeros((basis.shape[1],) * 2, dtype=complex), np.zeros(basis.shape[1], dtype=complex)
+    for part in chunks(len(directions), 2e6 / len(basis)):
+        patterns = solution.radiator.far_field(directions[part], basis).reshape(-1, basis.shape[1])
         gram += patterns.conj().T @ patterns
-        pull += patterns.conj().T @ miss
-    gram[np.diag_indices_from(gram)] += RIDGE * gram.trace().real / len(ideal) + 1e-30
-    fitted = ideal + scipy.linalg.cho_solve(scipy.linalg.cho_factor(gram), pull)
-    return fitted * np.linalg.norm(ideal) / np.linalg.norm(fitted)
+        pull += patterns.conj().T @ alone.field(directions[part], ideal).ravel()
+    overlap = basis.conj().T @ basis
+    ridge = RIDGE * np.linalg.solve(overlap, gram).trace().real / len(gram) + 1e-30
+    fitted = scipy.linalg.cho_solve(
+        scipy.linalg.cho_factor(gram + ridge * overlap), pull + ridge * basis.conj().T @ ideal.waves
+    )
+    return fitted * np.linalg.norm(ideal.waves) / np.linalg.norm(basis @ fitted)

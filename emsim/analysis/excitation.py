@@ -1,57 +1,98 @@
-"""An excitation as it is designed (taper, null fill, steering, compensation), and the waves it gives."""
+"""An excitation as it is designed (taper, steering, compensation, faults), and the drive that it gives."""
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from inspect import Parameter
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from emsim import validate
 from emsim.analysis.compensation import compensate
-from emsim.constants import C0, Complexes, Floats
+from emsim.analysis.tapering import NullFill, Tapering
+from emsim.constants import C0, Complexes, Floats, Indices
 from emsim.errors import InputError
 from emsim.geometry.array import Array
+from emsim.geometry.element import SOURCES
+from emsim.geometry.frame import compass, name_direction, spherical
 from emsim.registry import TAPERS, Kind
-from emsim.solvers.drive import Drive
+from emsim.solvers.drive import Drive, source_waves
 from emsim.solvers.solution import Solution
-from emsim.synthesis import nullfill, tapers
-from emsim.units import Complex, Frequency
+from emsim.units import ONE_OR_MORE, AnyFrequency, Complex, in_hertz
+
+FAILURES = {"matched": "matched", "open": "current", "short": "voltage", "shorted": "voltage"}
+"""Each is a source of zero, of this kind."""
+
+
+class _NotGiven(float):
+    """An angle of 0 that the user did not type. A typed 0 asks for a beam at broadside."""
+
+
+NOT_GIVEN = _NotGiven(0.0)
 
 
 @dataclass(frozen=True)
-class NullFill:
-    """Root displacement by `epsilon`, or by as much as leaves nulls `depth_db` deep.
+class Aim:
+    """Theta and phi; or a compass azimuth, from north (+y) towards east (+x), and an elevation. Degrees."""
 
-    `nulls` is "all", "below" or "above" the horizon, or null numbers as in synthesis.nullfill.
-    """
-
-    epsilon: float | None = None
-    depth_db: float | None = None
-    nulls: str | Sequence[int] = "all"
-    signs: str = "symmetric"
+    theta_deg: float | None = None
+    phi_deg: float | None = None
+    azimuth_deg: float | None = None
+    elevation_deg: float | None = None
 
     def __post_init__(self) -> None:
-        if (self.epsilon is None) == (self.depth_db is None):
-            raise InputError("null fill needs either epsilon or depth_db")
-        validate.one_of("signs", self.signs, nullfill.SIGNS)
-        if isinstance(self.nulls, str):
-            validate.one_of("nulls", self.nulls, ("all", "below", "above"))
-        else:
-            numbers = validate.numbers("nulls", self.nulls)
-            if numbers.ndim != 1 or (numbers % 1).any() or (np.abs(numbers) > 1e6).any():
-                raise InputError(
-                    "nulls must be 'all', 'below', 'above' or a list of null numbers, such as [-1, -2]"
-                )
-            object.__setattr__(self, "nulls", tuple(map(int, numbers)))
+        given = {name: validate.finite(name, x) for name, x in vars(self).items() if x is not None}
+        is_whole = set(given) in ({"theta_deg", "phi_deg"}, {"azimuth_deg", "elevation_deg"})
+        if not is_whole and given not in ({"theta_deg": 0}, {"elevation_deg": 90}):
+            raise InputError("an aim needs theta_deg and phi_deg, or azimuth_deg and elevation_deg")
+        if not 0 <= given.get("theta_deg", 0) <= 180 or abs(given.get("elevation_deg", 0)) > 90:
+            raise InputError("theta_deg must lie between 0 and 180, and elevation_deg between -90 and 90")
+
+    @property
+    def direction(self) -> Floats:
+        if self.elevation_deg is not None:
+            return compass(self.azimuth_deg or 0, self.elevation_deg)
+        return spherical(self.theta_deg or 0, self.phi_deg or 0)[0]
 
 
-@functools.lru_cache(maxsize=64)
-def _epsilon_for_depth(
-    base: tuple[complex, ...], depth: float, nulls: tuple[int, ...] | None, signs: str
-) -> float:
-    return nullfill.epsilon_for_depth(base, depth, nulls, signs)
+@dataclass(frozen=True)
+class RandomErrors:
+    """Standard deviations of each port's independent errors, and how many trials to draw."""
+
+    amplitude_db: float = 0.0
+    phase_deg: float = 0.0
+    trials: int = 200
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if (
+            not 0 <= validate.finite("amplitude_db", self.amplitude_db) <= 20
+            or validate.finite("phase_deg", self.phase_deg) < 0
+        ):
+            raise InputError("amplitude_db must lie between 0 and 20, and phase_deg must be 0 or more")
+        validate.whole("trials", self.trials, 1, 10_000)
+        validate.whole("seed", self.seed, 0)
+
+    def factors(self, ports: int) -> Complexes:
+        """(ports, trials)."""
+        amplitude, phase = (
+            np.random.default_rng(self.seed).normal(size=(self.trials, 2, ports)).transpose(1, 2, 0)
+        )
+        return 10 ** (self.amplitude_db * amplitude / 20) * np.exp(1j * np.radians(self.phase_deg) * phase)
+
+
+PARTS = {"null_fill": NullFill, "aim": Aim, "errors": RandomErrors}
+"""The settings that are tables of their own."""
+
+
+def _part(name: str, value: Any) -> Any:
+    """In Python, such a table may be a dictionary."""
+    if value is None or isinstance(value, PARTS[name]):
+        return value
+    keys = [field.name for field in fields(PARTS[name])]
+    if not isinstance(value, Mapping) or set(value) - set(keys):
+        raise InputError(f"{name} must be a dictionary with some of the keys {', '.join(keys)}")
+    return PARTS[name](**value)
 
 
 def taper_settings(kind: str) -> dict[str, Parameter]:
@@ -68,13 +109,19 @@ class Excitation:
     weights: tuple[complex, ...] | None = None
     port_weights: tuple[complex, ...] | None = None
     null_fill: NullFill | None = None
-    steer_deg: float = 0.0
-    downtilt_deg: float = 0.0
-    azimuth_deg: float = 0.0
+    steer_deg: float = NOT_GIVEN
+    downtilt_deg: float = NOT_GIVEN
+    azimuth_deg: float = NOT_GIVEN
     steering: str = "delay"
     design_frequency: float | None = None
-    drive: str = "matched"
+    drive: str | None = None  # by default, as the elements have it
     compensate: bool = False
+    aim: Aim | None = None
+    failed: tuple[int, ...] = ()
+    failure: str = "matched"
+    phase_bits: int | None = None
+    errors: RandomErrors | None = None
+    broadside: bool = False  # it was steered, to an angle of 0
 
     def __init__(
         self,
@@ -82,17 +129,32 @@ class Excitation:
         *,
         weights: Sequence[Complex] | None = None,
         port_weights: Sequence[Complex] | None = None,
-        null_fill: NullFill | None = None,
-        steer_deg: float = 0.0,
-        downtilt_deg: float = 0.0,
-        azimuth_deg: float = 0.0,
+        null_fill: NullFill | Mapping[str, Any] | None = None,
+        steer_deg: float = NOT_GIVEN,
+        downtilt_deg: float = NOT_GIVEN,
+        azimuth_deg: float = NOT_GIVEN,
         steering: Literal["delay", "phase"] = "delay",
-        design_frequency: Frequency | None = None,
-        drive: Literal["matched", "voltage"] = "matched",
+        design_frequency: AnyFrequency | None = None,
+        drive: Literal["matched", "voltage", "current"] | None = None,
         compensate: bool = False,
+        aim: Aim | Mapping[str, float] | None = None,
+        failed: Annotated[Sequence[int], ONE_OR_MORE] = (),
+        failure: str = "matched",
+        phase_bits: int | None = None,
+        errors: RandomErrors | Mapping[str, float] | None = None,
         **settings: Any,
     ) -> None:
         kind = "weights" if kind == "uniform" and weights is not None else kind
+        angles = (steer_deg, downtilt_deg, azimuth_deg)
+        was_broadside = settings.pop("broadside", False) and aim is None
+        broadside = not any(angles) and (was_broadside or not all(isinstance(x, _NotGiven) for x in angles))
+        null_fill, aim, errors = _part("null_fill", null_fill), _part("aim", aim), _part("errors", errors)
+        design_frequency = (
+            None if design_frequency is None else in_hertz(design_frequency, "design_frequency")
+        )
+        failed = tuple(
+            sorted({validate.whole("a failed element's number", n) for n in np.ravel(failed).tolist()})
+        )
         settings = dict(settings.pop("settings", ())) | settings  # dataclasses.replace passes the old ones
         given = {
             name: tuple(x) if isinstance(x, list) else x
@@ -135,18 +197,21 @@ class Excitation:
                         f"{name} are all zero or not a plain list; give at least one that is not zero"
                     )
                 object.__setattr__(self, name, tuple(values.tolist()))
-        for name in ("steer_deg", "downtilt_deg", "azimuth_deg"):
-            if abs(validate.finite(name, getattr(self, name))) > 90:
+        for name, most in (("steer_deg", 90), ("downtilt_deg", 90), ("azimuth_deg", 360)):
+            if abs(validate.finite(name, getattr(self, name))) > most:
                 raise InputError(
-                    f"{name} must lie within 90 degrees of broadside, not {getattr(self, name):g}"
+                    f"{name} must lie within {most} degrees of broadside, not {getattr(self, name):g}"
                 )
         if self.steer_deg and self.downtilt_deg:
             raise InputError("give steer_deg or downtilt_deg, not both: a downtilt is a negative steer")
+        if self.aim is not None and self._from_broadside:
+            raise InputError("give aim, or steer_deg, downtilt_deg and azimuth_deg, not both")
         validate.one_of("steering", self.steering, ("delay", "phase"))
-        validate.one_of("drive", self.drive, ("matched", "voltage"))
-        if self.design_frequency is not None:
-            validate.positive("design_frequency", self.design_frequency)
-        elif self.steering == "phase":
+        validate.one_of("drive", self.drive or "matched", SOURCES)
+        validate.one_of("failure", self.failure, FAILURES)
+        if self.phase_bits is not None:
+            validate.whole("phase_bits", self.phase_bits, 1, 32)
+        if self.steering == "phase" and self.design_frequency is None:
             raise InputError("steering by fixed phase needs the design_frequency at which the phases are set")
 
     @property
@@ -154,8 +219,12 @@ class Excitation:
         """The intended beam's angle from broadside, towards the array's up axis."""
         return self.steer_deg - self.downtilt_deg
 
+    @property
+    def _from_broadside(self) -> bool:
+        return bool(self.broadside or self.elevation_deg or self.azimuth_deg)
+
     def steered(self, angle: float) -> "Excitation":
-        return self.changed(steer_deg=float(angle), downtilt_deg=0.0)
+        return self.changed(steer_deg=float(angle), downtilt_deg=NOT_GIVEN, aim=None, broadside=not angle)
 
     def changed(self, **values: Any) -> "Excitation":
         """Like dataclasses.replace, but unchecked, so that it serves where the taper's file is not loaded."""
@@ -163,99 +232,114 @@ class Excitation:
         vars(other).update(vars(self) | values)
         return other
 
-    def _line_taper(self, along: Floats) -> Complexes:
-        """Amplitudes at positions on a line."""
-        kind = self.taper_kind
-        if kind.traits.get("equal_spacing"):
-            _require_equal_spacing(along, f"a {self.kind} taper")
-        amplitudes = kind.function(
-            len(along) if kind.traits.get("equal_spacing") else along, **dict(self.settings)
-        )
-        if np.shape(amplitudes) != along.shape or not np.isfinite(amplitudes).all():
-            raise InputError(
-                f"the {self.kind} taper must give one finite weight for each of {len(along)} positions"
+    def direction(self, array: Array) -> Floats | None:
+        """Where the beam is steered to, if it is."""
+        if self.aim is None:
+            return (
+                array.aperture.direction(self.elevation_deg, self.azimuth_deg)
+                if self._from_broadside
+                else None
             )
-        return np.asarray(amplitudes)
+        if array.ground is not None and self.aim.direction @ array.ground.normal < -1e-9:
+            raise InputError(
+                f"the aim at {name_direction(self.aim.direction)} lies behind {array.ground}; turn it"
+            )
+        return self.aim.direction
 
-    def _line(self, array: Array) -> tuple[Floats, Complexes]:
-        """Sorted positions and base weights along the array's up axis: its elements, or a grid's rows."""
-        along, row = array.aperture.rows()
-        if self.weights is None:
-            return along, self._line_taper(along)
-        if len(self.weights) != len(along):
-            raise InputError("null fill needs a named taper, or one weight for each element of a line")
-        return along, np.array(self.weights)[np.argsort(row)]
+    def tapering(self, array: Array, frequency: float | str) -> Tapering:
+        aim = self.direction(array)
+        sine = 0.0 if aim is None else float(aim @ array.aperture.axes.up)
+        taper = self.kind, self.taper_kind, dict(self.settings)
+        return Tapering(
+            array, self.design_frequency or in_hertz(frequency), *taper, self.weights, self.null_fill, sine
+        )
 
-    def filled_nulls(self, array: Array, frequency: float) -> tuple[int, ...]:
-        """The numbers of the nulls that `null_fill` fills."""
-        if self.null_fill is None:
-            return ()
-        along, base = self._line(array)
-        _require_equal_spacing(along, "null fill")
-        nulls, found = self.null_fill.nulls, nullfill.roots(base)
-        if not isinstance(nulls, str):
-            return tuple(nulls)
-        numbers = nullfill.null_numbers(found)
-        if nulls != "all":  # beyond half-wave spacing, one root makes nulls at several angles
-            step = 2 * np.pi * (self.design_frequency or frequency) / C0 * np.diff(along).mean()
-            turns = 2 * np.pi * np.arange(-int(step / np.pi) - 1, int(step / np.pi) + 2)
-            sines = (np.angle(found)[:, None] + turns) / step + np.sin(np.radians(self.elevation_deg))
-            sines *= -1 if nulls == "below" else 1
-            numbers = numbers[((sines > 1e-9) & (sines <= 1 + 1e-9)).any(axis=1)]
-        if not len(numbers):
-            raise InputError(f"this array has no null {nulls} the horizon to fill; remove null_fill")
-        return tuple(np.unique(numbers).tolist())
-
-    def fill_epsilon(self, array: Array, frequency: float) -> float:
-        """The root displacement: as given, or as found for the wanted depth."""
-        if (fill := self.null_fill) is None or fill.depth_db is None:
-            return (fill and fill.epsilon) or 0.0
-        base = tuple(self._line(array)[1].tolist())
-        return _epsilon_for_depth(base, fill.depth_db, self.filled_nulls(array, frequency), fill.signs)
-
-    def _filled_line(self, array: Array, frequency: float) -> Complexes:
-        base = self._line(array)[1]
-        if self.null_fill is None:
-            return base
-        nulls = self.filled_nulls(array, frequency)
-        return nullfill.fill_nulls(base, self.fill_epsilon(array, frequency), nulls, self.null_fill.signs)
-
-    def taper(self, array: Array, frequency: float) -> Complexes:
+    def taper(self, array: Array, frequency: float | str) -> Complexes:
         """The weights before steering: one for each driven element, or for each port if so given."""
-        if self.weights is not None:
-            array.port_waves(self.weights)  # refuses the wrong length
-            if self.null_fill is None:
-                return np.array(self.weights)
-        traits = self.taper_kind.traits
-        if traits.get("equal_spacing") or self.null_fill is not None:
-            array.aperture.rows()  # refuses a layout that has none
-        across = np.ones_like if traits.get("rows_only") else self._line_taper
-        return array.aperture.lay(lambda rows: self._filled_line(array, frequency), across)
+        return self.tapering(array, frequency).laid()
 
-    def ideal(self, array: Array, frequency: float) -> Complexes:
-        """The steered weight of each port, as an array-factor tool would give it."""
-        weights = self.taper(array, frequency)
-        if self.port_weights is None:
-            weights = array.port_waves(weights)
-        else:
-            weights = _shared(array, weights, self.port_weights)
-        return weights * self.steering_phases(array, frequency, np.array(self.elevation_deg))
+    def source_kinds(self, array: Array) -> Indices:
+        return array.port_sources if self.drive is None else np.full(array.port_count, self.drive)
 
-    def steering_phases(self, array: Array, frequency: float, elevations: Floats) -> Complexes:
-        """The unit phasors (..., ports) that steer to each elevation."""
+    def _unsteered(self, array: Array, weights: Complexes) -> Complexes:
+        """Each port's value, from weights for the elements or for the ports."""
+        if self.port_weights is not None:
+            return _shared(array, weights, self.port_weights)
+        if len(weights) == array.port_count:
+            return array.port_waves(weights)
+        is_as_stated = self.source_kinds(array) == array.port_sources
+        return array.port_waves(weights) * np.where(is_as_stated, array.port_scales, 1)
+
+    def ideal(self, array: Array, frequency: float | str) -> Complexes:
+        """The steered weight of each port, as an array-factor tool would give it.
+
+        A named taper is phased to boresight unless it is steered. Given weights get no phase unless they are.
+        """
+        values, aim = self._unsteered(array, self.taper(array, frequency)), self.direction(array)
+        self.fed(array)  # refuses elements that are not there
+        if aim is None and (self.weights is not None or not array.aperture.is_deep):
+            return values
+        return values * self.steering_phases(
+            array, in_hertz(frequency), array.frame.boresight if aim is None else aim
+        )
+
+    def steering_phases(self, array: Array, frequency: float, directions: Floats) -> Complexes:
+        """The unit phasors (..., ports) that steer to each direction."""
         set_at = self.design_frequency if self.steering == "phase" and self.design_frequency else frequency
-        paths = array.aperture.direction(elevations, self.azimuth_deg) @ (array.positions - array.centre).T
+        paths = directions @ (array.positions - array.centre).T
         return np.exp(-2j * np.pi * set_at / C0 * paths[..., array.port_element])
+
+    def fed(self, array: Array) -> Floats:
+        """Which ports have not failed."""
+        if strays := sorted(set(self.failed) - set((array.driven + 1).tolist())):
+            raise InputError(
+                f"failed names element {strays[0]}, but that is no driven element; they count from 1 "
+                f"to {len(array)}"
+            )
+        return ~np.isin(array.port_element + 1, self.failed)
+
+    def sources(self, solution: Solution) -> tuple[Indices, Complexes]:
+        """Each port's kind of source and its value, after compensation, phase shifters and failures."""
+        array, impedance = solution.array, solution.array.reference_impedance
+        kinds, values = self.source_kinds(array), self.ideal(array, solution.frequency)
+        usual = self._unsteered(array, np.ones(len(array.driven)))
+        if self.compensate:
+            shares = _shares(array, values, usual)
+            ideal = self.as_drive(
+                array, source_waves(solution.uncoupled().s, impedance, kinds, values), values
+            )
+            values = shares @ compensate(solution, ideal, source_waves(solution.s, impedance, kinds, shares))
+        if self.phase_bits is not None:  # the shifters come before an element's own fixed phases
+            step, fixed = 2 * np.pi / 2**self.phase_bits, np.angle(usual)
+            if self.weights is not None and len(self.weights) > len(array.driven):
+                fixed = np.zeros(len(values))
+            values = np.abs(values) * np.exp(
+                1j * (fixed + step * np.floor((np.angle(values) - fixed) / step + 0.5 + 1e-9))
+            )
+        fed = self.fed(array)
+        if not values[fed].any():
+            raise InputError("every driven element has failed; leave at least one working")
+        return np.where(fed, kinds, FAILURES[self.failure]), values * fed
+
+    def as_drive(self, array: Array, waves: Complexes, sources: Complexes | None = None) -> Drive:
+        """Waves that this excitation gave, with its aim and its failures."""
+        return Drive(waves, self.direction(array), self._from_broadside, self.fed(array), sources)
+
+    def on(self, solution: Solution) -> Drive:
+        kinds, values = self.sources(solution)
+        waves = source_waves(solution.s, solution.array.reference_impedance, kinds, values)
+        return self.as_drive(solution.array, waves, values)
 
     def waves(self, solution: Solution) -> Complexes:
         """The incident waves on the coupled array."""
-        ideal = self.ideal(solution.array, solution.frequency)
-        if self.drive == "voltage":
-            ideal = (solution.uncoupled() if self.compensate else solution).voltage_drive(ideal)
-        return compensate(solution, ideal) if self.compensate else ideal
+        return self.on(solution).waves
 
-    def on(self, solution: Solution) -> Drive:
-        return Drive(self.waves(solution), (self.elevation_deg, self.azimuth_deg))
+
+def _shares(array: Array, values: Complexes, usual: Complexes) -> Complexes:
+    """(ports, driven elements): how each element's weight goes to its ports, as `values` has it."""
+    owns = array.port_element[:, None] == array.driven
+    columns = np.where((owns * values[:, None]).any(axis=0), owns * values[:, None], owns * usual[:, None])
+    return columns / np.linalg.norm(columns, axis=0)
 
 
 def _shared(array: Array, weights: Complexes, shares: Sequence[complex]) -> Complexes:
@@ -265,13 +349,3 @@ def _shared(array: Array, weights: Complexes, shares: Sequence[complex]) -> Comp
             "the same ports on every driven element, and one weight for each element"
         )
     return np.outer(weights, np.array(shares) / np.linalg.norm(shares)).ravel()
-
-
-def _require_equal_spacing(along: Floats, what: str) -> None:
-    if not tapers.equally_spaced(along):
-        raise InputError(
-            f"{what} is a root method and needs equal spacing, but the gaps run from "
-            f"{np.diff(along).min():.4g} "
-            f"to {np.diff(along).max():.4g} m; use a uniform layout, or a taylor or cosine taper "
-            "without null fill"
-        )

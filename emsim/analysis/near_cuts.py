@@ -6,16 +6,18 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from emsim import validate
+from emsim.analysis.polarisation import reference
 from emsim.constants import Floats
 from emsim.errors import InputError
 from emsim.geometry.array import Array
+from emsim.plottable import Plottable
 from emsim.solvers.solution import AnyDrive, Solution
 
 CURVES = ("raw", "magnitude", "coherent")
 
 
 @dataclass(frozen=True, eq=False)
-class NearCut:
+class NearCut(Plottable):
     """Three readings of the field, in V/m, at positions along the array.
 
     `raw` is |E|. `magnitude` is |E| averaged in a Gaussian window whose sigma is the mean spacing.
@@ -45,11 +47,12 @@ def near_cut(solution: Solution, distance: float, excitation: AnyDrive = None) -
     half = int((length / 2 + 3 * sigma) / step) + 1
     position = step * np.arange(-half, half + 1)
     start = array.centre + validate.positive("distance", distance) * array.frame.boresight
-    field = solution.near_field(start + np.outer(position, array.frame.up), excitation)
+    drive = solution.drive(excitation)
+    field = solution.near_field(start + np.outer(position, array.frame.up), drive)
     raw = np.linalg.norm(field, axis=1)
     magnitude, coherent = (
         gaussian_filter1d(curve, sigma / step, mode="nearest")
-        for curve in (raw, field @ array.frame.polarization)
+        for curve in (raw, field @ reference(solution, drive).vector.conj())
     )
     return NearCut(position, raw, magnitude, np.abs(coherent))
 

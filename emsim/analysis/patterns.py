@@ -7,12 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emsim import validate
+from emsim.analysis.polarisation import PROBES, Reference, along_wire, reference
 from emsim.constants import Complexes, Floats, Indices
+from emsim.errors import InputError
 from emsim.geometry.aperture import fine_angles
-from emsim.geometry.frame import spherical
-from emsim.solvers.solution import AnyDrive, Solution, decibels, gain_dbi
+from emsim.geometry.frame import Frame, spherical
+from emsim.plottable import Plottable
+from emsim.solvers.drive import Drive
+from emsim.solvers.far_field import FarField, decibels, gain_dbi
+from emsim.solvers.solution import AnyDrive, Solution
 
-PLANES = ("along", "across", "theta", "phi")
+PLANES = {
+    "along": "Angle from broadside (deg)",
+    "across": "Azimuth round the array (deg)",
+    "theta": "Theta (deg)",
+    "phi": "Phi (deg)",
+}
 HALF_POWER = 10 * np.log10(2)
 
 
@@ -51,13 +61,24 @@ def _flank(angles: Floats, level: Floats, half_power: float) -> tuple[float, int
     return angle, edge + int(rising[0]) + 1 if len(rising) else len(level)
 
 
-def measure(angles: ArrayLike, level_db: ArrayLike, aim: float = 0.0) -> Beam:
-    """Read a cut. Of lobes as high as the peak, the main beam is the one nearest `aim`."""
+def _lobe_at(start: int, level: Floats, tops: Indices) -> int:
+    """Which of the `tops` lies uphill from a sample. From a null, it is the higher of the two beside it."""
+    beside = np.unique(np.clip(np.searchsorted(tops, start) - np.arange(2), 0, len(tops) - 1))
+    uphill = [
+        level[min(start, top) : max(start, top) + 1].min() >= level[start] - 1e-9 for top in tops[beside]
+    ]
+    return int(beside[np.argmax(np.where(uphill, level[tops[beside]], -np.inf))])
+
+
+def measure(angles: ArrayLike, level_db: ArrayLike, aim: float = 0.0, is_aimed: bool = False) -> Beam:
+    """Read a cut. The beam is the lobe at `aim` if it `is_aimed`; otherwise the highest, nearest `aim`."""
     x, level = np.asarray(angles, dtype=float), np.asarray(level_db, dtype=float)
     if np.ptp(level) < 1e-6:
         return Beam(float(level.max()), aim, np.nan, np.nan, np.nan)
     index, at, height = lobes(x, level)
     main = int(np.argmin(np.where(height > height.max() - 0.01, np.abs(at - aim), np.inf)))
+    if is_aimed:
+        main = _lobe_at(int(np.abs(x - aim).argmin()), level, index)
     top, peak = int(index[main]), float(height[main])
     (left, before), (right, after) = (
         _flank(x[top::way], level[top::way], peak - HALF_POWER) for way in (-1, 1)
@@ -70,8 +91,8 @@ def measure(angles: ArrayLike, level_db: ArrayLike, aim: float = 0.0) -> Beam:
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
-    """Co- and cross-polar r E (Ludwig 3, peak volts) along a cut, with the powers that drove it."""
+class Cut(Plottable):
+    """Co- and cross-polar r E in peak volts along a cut, with the powers that drove it."""
 
     angles: Floats
     co: Complexes
@@ -79,6 +100,9 @@ class Cut:
     accepted_power: float
     available_power: float
     aim: float = 0.0
+    is_aimed: bool = False
+    label: str = PLANES["along"]
+    field: FarField | None = None  # the same in theta and phi; a stored cut has none
 
     @cached_property
     def gain_dbi(self) -> Floats:
@@ -96,6 +120,23 @@ class Cut:
     def cross_dbi(self) -> Floats:
         return gain_dbi(self.cross[:, None], self.accepted_power)
 
+    def _components(self) -> FarField:
+        if self.field is None:
+            raise InputError("a stored cut keeps only its co- and cross-polar fields; take it with emsim.cut")
+        return self.field
+
+    @property
+    def rhcp_dbi(self) -> Floats:
+        return gain_dbi(self._components().rhcp[:, None], self.accepted_power)
+
+    @property
+    def lhcp_dbi(self) -> Floats:
+        return gain_dbi(self._components().lhcp[:, None], self.accepted_power)
+
+    @property
+    def axial_ratio_db(self) -> Floats:
+        return self._components().axial_ratio_db
+
     @property
     def relative_db(self) -> Floats:
         return self.gain_dbi - self.gain_dbi.max()
@@ -104,7 +145,12 @@ class Cut:
     def beam(self) -> Beam:
         """The beam over the part of the cut within 90 degrees of broadside."""
         front = np.abs(self.angles) <= 90 + 1e-9
-        return measure(self.angles[front], self.gain_dbi[front], self.aim)
+        if self.is_aimed and abs(self.aim) > 90:  # then it is the half round the aim
+            turned = (self.angles - self.aim + 180) % 360 - 180
+            near = np.unique(np.round(turned, 9), return_index=True)[1]
+            near = near[np.abs(turned[near]) <= 90]
+            return measure(turned[near] + self.aim, self.gain_dbi[near], self.aim, True)
+        return measure(self.angles[front], self.gain_dbi[front], self.aim, self.is_aimed)
 
 
 def cut_angles(solution: Solution, across: bool = False) -> Floats:
@@ -127,34 +173,95 @@ def cut(
     "theta" and "phi" vary those spherical angles, and need `angles`.
     """
     validate.one_of("plane", plane, ("along", "across") if angles is None else PLANES)
-    frame, drive, across = solution.array.frame, solution.drive(excitation), plane == "across"
-    x = cut_angles(solution, across) if angles is None else np.atleast_1d(np.asarray(angles, dtype=float))
-    pair = (x, at) if plane in ("along", "theta") else (at, x)
-    directions = frame.direction(*pair) if plane in ("along", "across") else spherical(*pair)[0]
+    drive = solution.drive(excitation)
+    x = (
+        cut_angles(solution, plane == "across")
+        if angles is None
+        else np.atleast_1d(validate.numbers("angles", angles))
+    )
+    return cut_in(solution.array.frame, solution, drive, reference(solution, drive), x, plane, at)
+
+
+def _aim_in(frame: Frame, solution: Solution, drive: Drive, plane: str) -> tuple[float, bool]:
+    """The angle in a cut at which the beam is meant to be, and whether it is meant to be anywhere."""
+    aim = (
+        solution.array.frame.boresight
+        if drive.aim is None and solution.array.boresight is not None
+        else drive.aim
+    )
+    if aim is None or plane not in ("along", "across"):
+        return 0.0, False
+    return frame.angles(aim)[plane == "across"], True
+
+
+def cut_in(
+    frame: Frame, solution: Solution, drive: Drive, co_polar: Reference, angles: Floats, plane: str, at: float
+) -> Cut:
+    """`cut`, in any frame."""
+    first, second = (angles, at) if plane in ("along", "theta") else (at, angles)
+    directions, *axes = spherical(first, second)
+    if plane in ("along", "across"):
+        directions = frame.direction(first, second)
     field = solution.field(directions, drive)
-    co, cross = ((field * axis).sum(axis=-1) for axis in frame.ludwig3(directions))
-    aim = drive.aim[1] if across else drive.aim[0]
-    return Cut(x, co, cross, solution.accepted_power(drive), solution.available_power(drive), aim)
+    spherical_field = (
+        FarField.of(field, directions)
+        if plane in ("along", "across")
+        else FarField(*((field * axis).sum(axis=-1) for axis in axes))
+    )
+    powers = solution.accepted_power(drive), drive.available_power
+    return Cut(
+        angles,
+        *co_polar.split(field, directions),
+        *powers,
+        *_aim_in(frame, solution, drive, plane),
+        PLANES[plane],
+        spherical_field,
+    )
 
 
 class ElementPatterns:
-    """Every port's active element pattern along a cut, from which any excitation's cut is one product."""
+    """Every port's active element pattern along a cut, from which any excitation's cut is one product.
 
-    def __init__(self, solution: Solution, angles: ArrayLike | None = None) -> None:
-        frame = solution.array.frame
+    `co` and `cross` count from the first port's wire. `at` is the azimuth round the array.
+    """
+
+    def __init__(self, solution: Solution, angles: ArrayLike | None = None, *, at: float = 0.0) -> None:
+        array = solution.array
         self.solution = solution
         self.angles: Floats = cut_angles(solution) if angles is None else np.asarray(angles, dtype=float)
-        directions = frame.direction(self.angles)
-        fields = solution.radiator.far_field(directions, None)
-        self.co, self.cross = ((axis[:, None, :] @ fields)[:, 0] for axis in frame.ludwig3(directions))
+        self._directions = array.frame.direction(self.angles, at)
+        self._units = along_wire(array.frame, array.port_directions[0]).units(self._directions)
+        fields = solution.radiator.far_field(self._directions, None)
+        self.co, self.cross = ((unit[:, None, :] @ fields)[:, 0] for unit in self._units)
 
     @property
     def realized_gain_dbi(self) -> Floats:
         """(angles, ports)."""
         return gain_dbi(np.stack([self.co, self.cross], axis=-1), 1.0)
 
+    @cached_property
+    def _probed(self) -> Complexes:
+        return self.solution.radiator.far_field(PROBES, None)
+
+    @cached_property
+    def _in_theta_and_phi(self) -> list[FarField]:
+        return [FarField.of(unit, self._directions) for unit in self._units]
+
     def cut(self, excitation: AnyDrive = None) -> Cut:
-        drive = self.solution.drive(excitation)
-        a = drive.waves
-        powers = self.solution.accepted_power(a), self.solution.available_power(a)
-        return Cut(self.angles, self.co @ a, self.cross @ a, *powers, drive.aim[0])
+        solution, drive = self.solution, self.solution.drive(excitation)
+        one, other = self.co @ drive.waves, self.cross @ drive.waves
+        field = one[:, None] * self._units[0] + other[:, None] * self._units[1]
+        co, cross = reference(solution, drive, probed=self._probed @ drive.waves).split(
+            field, self._directions
+        )
+        a, b = self._in_theta_and_phi
+        components = FarField(one * a.e_theta + other * b.e_theta, one * a.e_phi + other * b.e_phi)
+        powers = solution.accepted_power(drive), drive.available_power
+        return Cut(
+            self.angles,
+            co,
+            cross,
+            *powers,
+            *_aim_in(solution.array.frame, solution, drive, "along"),
+            field=components,
+        )

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emsim import validate
+from emsim.analysis.beam import MainBeam
 from emsim.analysis.excitation import Excitation
 from emsim.constants import Complexes, Floats, Indices
-from emsim.solvers.drive import wave_ratio
-from emsim.solvers.solution import Solution, decibels, gain_dbi
+from emsim.solvers.drive import Drive, wave_ratio
+from emsim.solvers.far_field import decibels, gain_dbi
+from emsim.solvers.solution import Solution
 
 
 def reflection_db(reflection: ArrayLike) -> Floats:
@@ -41,19 +44,33 @@ class Scan:
         return vswr(np.nanmax(np.abs(self.reflection), axis=1))
 
 
-def scan(solution: Solution, excitation: Excitation | None = None, angles: ArrayLike | None = None) -> Scan:
-    """Steer the excitation to each angle from broadside (default: -60 to 60 degrees)."""
-    x = np.linspace(-60, 60, 61) if angles is None else np.atleast_1d(np.asarray(angles, dtype=float))
-    design, array = excitation or Excitation(), solution.array
-    if design.compensate or design.drive == "voltage" or design.null_fill is not None:
-        waves = np.array([design.steered(angle).waves(solution) for angle in x])
+def scan(
+    solution: Solution,
+    excitation: Excitation | Drive | ArrayLike | None = None,
+    angles: ArrayLike | None = None,
+) -> Scan:
+    """Steer an excitation, or a vector of waves, to each angle from broadside (default: -60 to 60)."""
+    x = np.linspace(-60, 60, 61) if angles is None else np.atleast_1d(validate.numbers("angles", angles))
+    if excitation is None or isinstance(excitation, Excitation):
+        design = excitation or Excitation()
     else:
-        base = design.steered(0).changed(azimuth_deg=0.0)
-        weights = base.ideal(array, solution.frequency) / base.steering_phases(
-            array, solution.frequency, np.zeros(())
+        design = Excitation(weights=solution.waves(excitation).tolist(), drive="matched")
+    array, frequency = solution.array, solution.frequency
+    directions = array.aperture.direction(x, design.azimuth_deg)
+    varies = design.compensate or design.null_fill or design.phase_bits or design.failed
+    if varies or (design.source_kinds(array) != "matched").any():
+        drives = [solution.drive(design.steered(angle)) for angle in x]
+        waves, available = np.array([d.waves for d in drives]), np.array([d.available_power for d in drives])
+    else:  # only the steering's phases change
+        base = design.steered(0)
+        weights = base.ideal(array, frequency) / design.steering_phases(
+            array, frequency, array.aperture.direction(0, design.azimuth_deg)
         )
-        waves = weights * design.steering_phases(array, solution.frequency, x)
-    reflection = wave_ratio(waves @ solution.s.T, waves)
-    fields = solution.radiator.far_field(array.aperture.direction(x, design.azimuth_deg), waves.T)
-    towards = np.einsum("aca->ac", fields) / np.linalg.norm(waves, axis=1, keepdims=True)
-    return Scan(x, reflection, gain_dbi(towards, 1.0))
+        waves = weights * design.steering_phases(array, frequency, directions)
+        available = (np.abs(waves) ** 2).sum(axis=1)
+    if not array.aperture.planar:  # a line steers a cone; follow the side of it that the beam is on
+        aim = MainBeam(solution, design.steered(0)).aim
+        directions = array.frame.direction(x, 0.0 if aim is None else array.frame.angles(aim)[1])
+    reflection = np.where(design.fed(array), wave_ratio(waves @ solution.s.T, waves), np.nan)
+    towards = np.einsum("aca->ac", solution.radiator.far_field(directions, waves.T))
+    return Scan(x, reflection, gain_dbi(towards / np.sqrt(available)[:, None], 1.0))

@@ -6,13 +6,14 @@ arrays of 3, 4 and 5.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from emsim import validate
+from emsim.analysis.beam import MainBeam
 from emsim.analysis.patterns import Cut, cut
 from emsim.constants import Complexes, Floats, Indices
 from emsim.errors import InputError
@@ -20,7 +21,6 @@ from emsim.geometry.array import Array
 from emsim.solvers.dispatch import DEFAULT_TOLERANCE, solve
 from emsim.solvers.radiator import Pattern, Radiator
 from emsim.solvers.solution import AnyDrive, Solution
-from emsim.synthesis.tapers import equally_spaced
 
 
 def _windows(count: int, neighbourhood: int) -> list[range]:
@@ -34,7 +34,7 @@ def small_arrays(array: Array, neighbourhood: int = 2) -> dict[int, Array]:
     array.aperture.require_line(needs.removesuffix(" needs"))
     if len(array.kinds) > 1 or np.ptp(array.rotations, axis=0).any():
         raise InputError(f"{needs} identical elements, turned alike")
-    if not equally_spaced(array.along):
+    if not array.aperture.is_even(array.along):
         raise InputError(f"{needs} equal spacing; here each has other neighbours, so use the exact sum")
     if array.ground is not None and abs(array.ground.normal @ frame.up) > 1e-9:
         raise InputError(f"{needs} the array to run parallel to its ground plane")
@@ -100,7 +100,7 @@ def _repeat_first(array: Array, alone: Solution) -> Solution:
 
 
 def small_array_solution(
-    array: Array, frequency: float, neighbourhood: int = 2, *, tolerance: float = DEFAULT_TOLERANCE
+    array: Array, frequency: float | str, neighbourhood: int = 2, *, tolerance: float = DEFAULT_TOLERANCE
 ) -> Solution:
     """Solve only the small arrays, and combine them. Far fields and a banded S; no currents."""
     small = small_arrays(array, neighbourhood)
@@ -121,9 +121,9 @@ class Prediction:
 
 def judge(model: Solution, exact: Solution, excitation: AnyDrive = None) -> Prediction:
     """How well `model` (uncoupled, or small-array) predicts the exact pattern of the same waves."""
-    waves = exact.waves(excitation)
-    truth = cut(exact, waves)
-    guess = cut(model, waves, truth.angles)
+    beam = MainBeam(exact, excitation)
+    drive, azimuth = replace(beam.drive, aim=beam.direction), beam.lobe.azimuth_deg
+    truth, guess = (cut(solution, drive, at=azimuth) for solution in (exact, model))
     miss = np.hypot(np.abs(guess.co - truth.co), np.abs(guess.cross - truth.cross))
     return Prediction(
         guess,

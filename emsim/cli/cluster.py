@@ -6,7 +6,8 @@ from pathlib import Path
 from emsim import run
 from emsim.cli.console import say, show
 from emsim.cli.progress import Reporter
-from emsim.cli.studies import name_cases, open_study, output_folder, show_summary
+from emsim.cli.studies import name_cases, open_study, output_folder
+from emsim.cli.summary import show_summary
 from emsim.runner import slurm
 from emsim.store.folder import RunFolder
 

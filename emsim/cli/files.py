@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-from emsim.cli.console import say, show_table
+from emsim.cli.console import say, show, show_table
 from emsim.cli.progress import Reporter
 from emsim.errors import InputError
-from emsim.report.deck import HEADER, deck_rows, write_deck_report
+from emsim.report.deck import deck_tables, write_deck_report
 from emsim.run_deck import solve_deck
 from emsim.store import export as exporting
 from emsim.store.results import RESULTS, Results
@@ -45,6 +45,8 @@ def solve(deck: Path, as_json: bool, output: Path | None) -> None:
     if as_json:
         print(json.dumps(result.as_json(), indent=1))
     else:
-        show_table(HEADER, deck_rows(result, result.runs), 0)
+        for index, table in enumerate(deck_tables(result, result.runs)):
+            show(f"\n{table.caption}" if index else table.caption)
+            show_table(table.header, table.rows, 0)
     if page is not None:
         say(f"Report: {page}")

@@ -6,14 +6,12 @@ from pathlib import Path
 from emsim import resources, validate
 from emsim.cli.console import duration, say, show, show_table
 from emsim.cli.progress import Reporter
+from emsim.cli.summary import show_summary
 from emsim.errors import InputError
 from emsim.formats.text import write_file
-from emsim.report.build import REPORT, write_report
-from emsim.report.page import megahertz, number
-from emsim.report.view import View
-from emsim.run import run_study
+from emsim.report.build import REPORT
+from emsim.run import present, run_study
 from emsim.runner.scheduling import require_fit, require_solvers, together, weight
-from emsim.sequences import spread
 from emsim.solvers.dispatch import SOLVERS
 from emsim.store.folder import RunFolder
 from emsim.store.results import Results
@@ -61,35 +59,6 @@ def name_cases(state: str, cases: list[tuple[Case, str]]) -> None:
         say(f"{state}: {case}" + (f": {reason}" if reason else ""))
     if len(cases) > MOST_LINES:
         say(f"{state}: and {len(cases) - MOST_LINES:,} more")
-
-
-def show_summary(folder: Path, reported: bool) -> None:
-    """A line for each array and excitation, and a column for each frequency that the report shows."""
-    with Results(folder) as results:
-        view = View(results)
-        names = spread(view.featured, MOST_LINES)
-        frequencies = spread(sorted({f for name in names for f in view.shown(name)}), 4)
-        rows = []
-        for name in names:
-            excitations = view.plan(name).excitations
-            for excitation in excitations:
-                cells = []
-                for frequency in frequencies:
-                    m = (
-                        results.metrics(name, frequency, excitation)
-                        if frequency in results.frequencies(name)
-                        else None
-                    )
-                    parts = (
-                        [number(m["gain_dbi"]), number(m["sidelobe_db"]), number(m["taper_rms_coherent"], 3)]
-                        if m
-                        else []
-                    )
-                    cells.append(" ".join(f"{part:>5}" for part in parts[: 3 if view.tapered else 2]))
-                rows.append([f"{name}, {excitation}" if len(excitations) > 1 else name, *cells])
-        show("Gain (dBi), highest sidelobe (dB)" + (", coherent taper score:" if view.tapered else ":"))
-        show_table(["", *(f"{megahertz(f)} MHz" for f in frequencies)], rows)
-    say(f"Report: {folder / REPORT}" if reported else f"Results: {folder}")
 
 
 def run(
@@ -185,6 +154,5 @@ def check(name: str, solver: str | None) -> None:
 
 def report(folder: Path, jobs: int | None) -> None:
     with Results(folder) as results, RunFolder(results.path.parent).locked(), Reporter() as reporter:
-        write_file(results.path.with_name("summary.csv"), results.summary_csv())
-        path = write_report(results, jobs, reporter)
-    say(f"Report: {path}")
+        present(results, jobs, reporter)
+    say(f"Report: {results.path.with_name(REPORT)}")

@@ -59,14 +59,14 @@ def write_design(spec: Spec, candidate: Candidate, folder: Path, remark: str) ->
     design: dict[str, object] = {key: data[key] for key in ("rotations",) if key in data}
     text = tomli_w.dumps(study) + "\n[arrays.design]\n" + tomli_w.dumps(design)
     text += '\n[arrays.design.layout]\nkind = "positions"\n' + _rows("positions", positions)
+    has_own_sources = "file" in element and len(candidate.array.kinds[0].ports) > 1
+    if has_own_sources or candidate.weights is not None:
+        text += '\n[arrays.design.excitation]\ndrive = "matched"\n'
     if candidate.weights is not None:
         weights = np.round(candidate.weights, 9) + 0.0
         pairs = np.column_stack([weights.real, weights.imag]).tolist()
         write_file(folder / "weights.csv", csv_text(["real", "imag"], pairs))
-        text += (
-            f"\n[arrays.design.excitation]\nsteer_deg = {spec.goal.beam_deg}   # by true delay, after "
-            "these weights\n"
-        )
+        text += f"steer_deg = {spec.goal.beam_deg}   # by true delay, after these weights\n"
         text += _rows("weights", pairs)
     header = f"{_signature(spec)}--seed {spec.seed} --iterations {spec.iterations}\n# {remark}\n\n"
     write_file(folder / STUDY, header + text)

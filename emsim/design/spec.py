@@ -14,6 +14,7 @@ from emsim.design.goals import Errors, Goal, Mask
 from emsim.errors import InputError
 from emsim.geometry.array import Array
 from emsim.geometry.checks import NEARLY_TOUCHING, check, check_spacing, require_sound
+from emsim.geometry.element import Element
 from emsim.study import schema
 from emsim.study.parts import Parts
 from emsim.study.schema import Frequencies, Table
@@ -227,6 +228,9 @@ def load_spec(name: str | Path) -> Spec:
     if (top.positions is None) == (top.weights is None):
         raise source.error((), "give either a [positions] or a [weights] table: what to design")
     element, ground = parts.element(top.element, ("element",))
+    if isinstance(element, Element) and any(port.source != "matched" for port in element.ports):
+        parts.warnings.append("the design is made for matched generators, in place of the deck's own sources")
+        element = replace(element, ports=tuple(replace(port, source="matched") for port in element.ports))
     options = {"ground": ground if top.ground is None else parts.ground(top.ground, ("ground",))}
     options |= {
         key: value for key, value in top.given().items() if key in ("rotations", "reference_impedance")

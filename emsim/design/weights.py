@@ -83,7 +83,10 @@ def make_problem(spec: Spec, solutions: Sequence[Solution]) -> Problem:
     for solution in solutions:
         patterns = ElementPatterns(solution, goal.angles(solution.wavelength, PER_LOBE))
         for scan in goal.scans:
-            drives = Excitation().steering_phases(array, solution.frequency, np.array(scan))[:, None] * shares
+            drives = (
+                Excitation().steering_phases(array, solution.frequency, array.frame.direction(scan))[:, None]
+                * shares
+            )
             fields = np.stack([patterns.co, patterns.cross], axis=1) @ drives
             towards = fields[np.abs(patterns.angles - scan).argmin()]
             usual = towards.sum(axis=1)

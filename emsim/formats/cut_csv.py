@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from emsim import validate
+from emsim.analysis.beam import MainBeam
 from emsim.analysis.near_cuts import CURVES, NearCut, near_cut
 from emsim.analysis.patterns import PLANES, Cut, cut, cut_angles
 from emsim.formats.request import Request
@@ -15,10 +16,21 @@ from emsim.registry import EXPORTS
 def pattern_csv(cuts: Iterable[tuple[float, Cut]]) -> str:
     header = ["frequency_hz", "angle_deg", "gain_dbi", "realized_gain_dbi", "co_gain_dbi", "cross_gain_dbi"]
     header += ["co_re_v", "co_im_v", "cross_re_v", "cross_im_v"]
+    header += [
+        "e_theta_re_v",
+        "e_theta_im_v",
+        "e_phi_re_v",
+        "e_phi_im_v",
+        "rhcp_gain_dbi",
+        "lhcp_gain_dbi",
+        "axial_ratio_db",
+    ]
     rows = []
     for frequency, c in cuts:
         gains = c.gain_dbi, c.realized_gain_dbi, c.co_dbi, c.cross_dbi
-        columns = c.angles, *gains, c.co.real, c.co.imag, c.cross.real, c.cross.imag
+        assert c.field is not None
+        parts = [part for x in (c.co, c.cross, c.field.e_theta, c.field.e_phi) for part in (x.real, x.imag)]
+        columns = c.angles, *gains, *parts, c.rhcp_dbi, c.lhcp_dbi, c.axial_ratio_db
         rows += [(frequency, *row) for row in zip(*columns, strict=True)]
     return csv_text(header, rows)
 
@@ -42,12 +54,17 @@ def _export(request: Request) -> str:
         half = cut_angles(solution, across=request.cut == "across")
         step = request.step or float(half[1] - half[0])
         low, high, usual = {
-            "along": (-90, 90, drive.aim[1]),
-            "across": (-180, 180, drive.aim[0]),
+            "along": (-90, 90, 0.0),
+            "across": (-180, 180, 0.0),
             "theta": (0, 180, 0.0),
             "phi": (0, 360, 90.0),
         }[request.cut]
         angles = np.linspace(low, high, max(2, round((high - low) / step) + 1))
-        at = usual if request.at is None else request.at
-        cuts.append((solution.frequency, cut(solution, drive, angles, plane=request.cut, at=at)))
+        if request.at is None and request.port is None and request.cut in ("along", "across"):
+            found = MainBeam(solution, drive).cut(request.cut, angles)
+        else:
+            found = cut(
+                solution, drive, angles, plane=request.cut, at=usual if request.at is None else request.at
+            )
+        cuts.append((solution.frequency, found))
     return pattern_csv(cuts)

@@ -15,7 +15,7 @@ from emsim.errors import InputError
 from emsim.formats.request import Request
 from emsim.formats.text import one_line
 from emsim.registry import EXPORTS
-from emsim.solvers.solution import FarField, decibels, gain_dbi
+from emsim.solvers.far_field import FarField, decibels, gain_dbi
 
 MAX_ROWS = 20_000_000
 _COLUMNS = (

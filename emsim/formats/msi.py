@@ -6,48 +6,66 @@ horizon in front: 90 is straight down, 180 the horizon behind, 270 straight up.
 
 import numpy as np
 
+from emsim.analysis.beam import MainBeam
 from emsim.analysis.patterns import cut_angles, measure
 from emsim.constants import Floats
 from emsim.formats.request import Request
 from emsim.formats.text import one_line
-from emsim.geometry.frame import Frame, Z
+from emsim.geometry.frame import Frame, X, Y, Z, square_to
 from emsim.registry import EXPORTS
-from emsim.solvers.solution import AnyDrive, Solution, decibels, gain_dbi
+from emsim.solvers.far_field import decibels
+from emsim.solvers.solution import AnyDrive, Solution
 
 MOST_LOSS = 99.99
+CIRCULAR_DB = 6.0
+"""The axial ratio below which a beam is called circularly polarised."""
+
+
+def _mast(frame: Frame, beam: Floats) -> Frame:
+    """A mast's vertical is z. An array that fires along z is described as if it were stood on a mast."""
+    if abs(frame.boresight @ Z) < 1e-6:
+        return Frame(frame.boresight, Z)
+    return frame if beam @ frame.boresight > 0.5 or abs(beam @ Z) > 0.99 else Frame(square_to(Z, [beam]), Z)
+
+
+def _polarisation(beam: MainBeam, up: Floats) -> str:
+    if beam.field.axial_ratio_db < CIRCULAR_DB:
+        return "RHCP" if abs(beam.field.rhcp) > abs(beam.field.lhcp) else "LHCP"
+    field = beam.solution.field(beam.direction, beam.drive)
+    major = (field * np.exp(-0.5j * np.angle(field @ field))).real
+    slant = abs(major @ square_to(beam.direction, [up, X, Y])) / np.linalg.norm(major)
+    return "V" if slant > 0.96 else "H" if slant < 0.28 else "SLANT"
 
 
 def msi_text(solution: Solution, excitation: AnyDrive, name: str) -> str:
-    """The vertical cut passes through boresight, and the horizontal cut is the cone through its peak."""
-    frame, waves = solution.array.frame, solution.waves(excitation)
-    if abs(frame.boresight @ Z) < 1e-6:  # a mast's vertical is z, however the array lies
-        frame = Frame(frame.boresight, Z, frame.polarization)
-    power = solution.accepted_power(waves)
+    """Both cuts pass through the beam: the vertical one is a plane, and the horizontal one a cone."""
+    beam = MainBeam(solution, excitation)
+    frame = _mast(solution.array.frame, beam.direction)
+    elevation, azimuth = frame.angles(beam.direction)
 
     def gain(below: Floats | float, clockwise: Floats | float) -> Floats:
-        return gain_dbi(solution.field(frame.direction(-below, -clockwise), waves), power)
+        return beam.gain_towards(frame.direction(-below, -clockwise))
 
-    fine = max(cut_angles(solution), cut_angles(solution, across=True), key=len)
-    upright = measure(fine, gain(fine, 0.0), -solution.drive(excitation).aim[0])
-    level = measure(2 * fine, gain(upright.angle_deg, 2 * fine))
+    fine = 2 * max(cut_angles(solution), cut_angles(solution, across=True), key=len)
+    upright = measure(fine, gain(fine - elevation, -azimuth), is_aimed=True)
+    level = measure(fine, gain(-elevation, fine - azimuth), is_aimed=True)
     degrees = np.arange(360.0)
-    cuts = {"HORIZONTAL": gain(upright.angle_deg, degrees), "VERTICAL": gain(degrees, 0.0)}
-    peak = max(upright.peak_db, level.peak_db, *(values.max() for values in cuts.values()))
-    realised = peak + float(decibels(power / solution.available_power(waves)))
-    slant = abs(frame.polarization @ frame.up)
+    cuts = {"HORIZONTAL": gain(-elevation, degrees), "VERTICAL": gain(degrees, -azimuth)}
+    peak = max(beam.gain_dbi, *(values.max() for values in cuts.values()))
+    realised = peak + float(decibels(beam.along.accepted_power / beam.along.available_power))
     lines = [
         f"NAME {one_line(name)}",
         "MAKE emsim",
         f"FREQUENCY {solution.frequency / 1e6:.9g}",
         *(
-            f"{key} {beam.beamwidth_deg:.2f}"
-            for key, beam in (("H_WIDTH", level), ("V_WIDTH", upright))
-            if np.isfinite(beam.beamwidth_deg)
+            f"{key} {read.beamwidth_deg:.2f}"
+            for key, read in (("H_WIDTH", level), ("V_WIDTH", upright))
+            if np.isfinite(read.beamwidth_deg)
         ),
-        f"FRONT_TO_BACK {min(MOST_LOSS, peak - cuts['HORIZONTAL'][180]):.2f}",
+        f"FRONT_TO_BACK {min(MOST_LOSS, beam.gain_dbi - float(gain(-elevation, 180 - azimuth))):.2f}",
         f"GAIN {peak:.2f} dBi",
-        f"TILT {round(upright.angle_deg, 1) + 0.0:.1f}",
-        f"POLARIZATION {'V' if slant > 0.99 else 'H' if slant < 0.14 else 'SLANT'}",
+        f"TILT {round(-elevation, 1) + 0.0:.1f}",
+        f"POLARIZATION {_polarisation(beam, frame.up)}",
         f"COMMENT Gain against accepted power, both polarisations; realised gain is {realised:.2f} dBi",
     ]
     for title, values in cuts.items():

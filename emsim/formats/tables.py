@@ -12,6 +12,7 @@ from emsim.formats.sheet import Recognise, Sheet, read_sheet
 from emsim.geometry.layout import Layout
 from emsim.registry import DISTRIBUTIONS, LAYOUTS
 from emsim.synthesis.distributions import Distribution, sampled
+from emsim.synthesis.layouts import Centre, shifted
 from emsim.units import LENGTH_UNITS, Length
 
 _SPELT = {
@@ -150,10 +151,13 @@ def read_samples(path: str | Path) -> tuple[Floats, Floats | None]:
 
 
 @LAYOUTS("positions")
-def _listed_positions(positions: list[list[Length]] | None = None, file: Path | None = None) -> Layout:
+def _listed_positions(
+    positions: list[list[Length]] | None = None, file: Path | None = None, centre: Centre = None
+) -> Layout:
     if (file is None) == (positions is None):
         raise InputError("give either positions or file")
-    return Layout(validate.triples("positions", positions or []) if file is None else read_positions(file))
+    listed = validate.triples("positions", positions or []) if file is None else read_positions(file)
+    return Layout(shifted(listed, centre))
 
 
 @DISTRIBUTIONS("samples")

@@ -79,7 +79,7 @@ def slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", one_line(text).lower()).strip("-")[:60] or "x"
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def csv_text(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> str:
     """None and numbers that are not finite become empty cells.
 
     Text that a spreadsheet would run as a formula gets a leading quote.
@@ -93,7 +93,9 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         return value
 
     out = io.StringIO()
-    csv.writer(out).writerows([cell(value) for value in row] for row in itertools.chain([header], rows))
+    csv.writer(out).writerows(
+        [cell(value) for value in row] for row in itertools.chain([header] if header else [], rows)
+    )
     return out.getvalue()
 
 

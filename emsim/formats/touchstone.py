@@ -2,22 +2,17 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from emsim.constants import Complexes
 from emsim.errors import InputError
 from emsim.formats.request import Request
 from emsim.formats.text import one_line
 from emsim.registry import EXPORTS
+from emsim.solvers.solution import as_network
 
 
 def touchstone_text(frequencies: Sequence[float], s: Complexes, impedance: float, name: str) -> str:
     """`s` is (frequencies, ports, ports)."""
-    import skrf  # it brings pandas, which no other command should wait for
-
-    network = skrf.Network(
-        frequency=skrf.Frequency.from_f(np.array(frequencies), unit="Hz"), s=s, z0=impedance
-    )
+    network = as_network(frequencies, s, impedance)
     network.comments = f" emsim array: {one_line(name)}\n Ordered by element, then within the element"
     return str(network.write_touchstone("array", return_string=True, skrf_comment=False, form="ri"))
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
 from emsim.errors import InputError
-from emsim.geometry.frame import Frame, X, Y, Z, positive, square_to
+from emsim.geometry.frame import Frame, square_to
+from emsim.units import format_length
 
 Taper = Callable[[Floats], Complexes]
 """Gives the weights at positions along a line."""
@@ -22,14 +23,28 @@ def fine_angles(size: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Aperture:
-    """A line of elements; the other shapes change what differs. `sizes` are Array.electrical_size."""
+    """A line of elements; the other shapes change what differs. `sizes` are Array.electrical_size.
+
+    Steering and the reported angles count in `frame`. Tapers and cuts follow `axes`, which differ from it
+    only where the whole array is turned obliquely.
+    """
 
     name: ClassVar = "line"
     planar: ClassVar = False  # the beam is formed in both planes, so that one cut cannot describe it
     largest: ClassVar = 10_000  # wavelengths, beyond which its pattern cannot be sampled
 
     frame: Frame
+    axes: Frame
     points: Floats
+    slack: float  # metres by which an element may stray from a line, a row or an equal spacing
+    stray: float  # the most by which one lies off the line or the plane
+    vertical: Floats  # about which a beam far from boresight is cut in elevation and azimuth
+
+    def __str__(self) -> str:
+        if len(self.points) == 1:
+            return "one element"
+        text = f"a {self.name} of {len(self.points):,} elements"
+        return f"{text}, none more than {format_length(self.stray)} off it" if self.stray > 1e-6 else text
 
     @cached_property
     def centre(self) -> Floats:
@@ -42,6 +57,21 @@ class Aperture:
         """The elements' distances along the up axis, from the middle of their span."""
         distance = self.points @ self.frame.up
         return distance - (distance.max() + distance.min()) / 2
+
+    @property
+    def is_deep(self) -> bool:
+        """Whether its elements stand at different distances along boresight, beyond a survey's errors."""
+        return bool(np.ptp(self.points @ self.frame.boresight) > 2 * self.slack)
+
+    def is_even(self, along: Floats) -> bool:
+        """Whether positions along a line are equally spaced."""
+        if len(along) < 3:
+            return True
+        index, ordered = np.arange(len(along)), np.sort(along)
+        misses = ordered - np.polyval(np.polyfit(index, ordered, 1), index)
+        return bool(
+            np.abs(misses).max() <= self.slack or np.ptp(np.diff(ordered)) <= 1e-3 * np.diff(ordered).mean()
+        )
 
     def require_line(self, purpose: str) -> None:
         if self.name != "line":
@@ -60,22 +90,47 @@ class Aperture:
     def direction(self, elevation: Floats | float, azimuth: float) -> Floats:
         """Where a beam steered to these angles points."""
         if azimuth and not self.planar:
-            raise InputError("a linear array cannot be steered in azimuth; use steer_deg")
+            raise InputError("a linear array cannot be steered in azimuth; use steer_deg or aim")
         return self.frame.direction(elevation, azimuth)
+
+    def cut_frame(self, beam: Floats) -> Frame:
+        """The frame in which the cuts through this beam are taken."""
+        return self.axes
+
+    def front(self, beam: Floats) -> Frame:
+        """The frame whose forward hemisphere holds this beam, and is searched for its sidelobes."""
+        if beam @ self.axes.boresight > -1e-3:
+            return self.axes
+        behind = beam if self.is_deep else -self.axes.boresight
+        return Frame(behind, square_to(behind, [self.axes.up, self.axes.across]))
 
     def along_angles(self, sizes: Floats) -> Floats:
         """Those of the cut along the array that a run keeps."""
-        return fine_angles(max(sizes[0], sizes[2]))
+        return fine_angles(sizes.max() if self.planar else max(sizes[0], sizes[2]))
 
     def across_angles(self, sizes: Floats) -> Floats:
         return np.linspace(-180, 180, 361)
 
-    def coverage(self, sizes: Floats) -> Floats:
+    def coverage(self, sizes: Floats, beam: Floats) -> Floats:
         """Directions that sample the part of the pattern that its weights control."""
-        return self.frame.direction(fine_angles(max(sizes[0], sizes[2]))[::2])
+        return self.frame.direction(fine_angles(max(sizes[0], sizes[2]))[::2], self.frame.angles(beam)[1])
 
 
-class Single(Aperture):
+class _Unconfined(Aperture):
+    """A shape with no one axis that every cut must follow."""
+
+    def cut_frame(self, beam: Floats) -> Frame:
+        if beam @ self.axes.boresight > 0.5:
+            return self.axes
+        if self.planar and beam @ self.axes.boresight < -0.5:
+            return Frame(-self.axes.boresight, self.axes.up)
+        if abs(beam @ self.vertical) > 0.998:
+            return Frame(beam, square_to(beam, [self.axes.up, self.axes.boresight]))
+        level = beam - (beam @ self.vertical) * self.vertical
+        return Frame(level / np.linalg.norm(level), self.vertical)
+
+
+class Single(_Unconfined):
     name = "single element"
 
     def along_angles(self, sizes: Floats) -> Floats:
@@ -83,13 +138,13 @@ class Single(Aperture):
         return np.linspace(-180, 180, len(super().along_angles(sizes)) // 2 + 1)
 
 
-class Plane(Aperture):
+class Plane(_Unconfined):
     name, planar, largest = "plane", True, 300
 
     @property
     def facing(self) -> Floats:
         """The elements' coordinates up and across."""
-        return np.round((self.points - self.centre) @ np.array([self.frame.up, self.frame.across]).T, 9)
+        return np.round((self.points - self.centre) @ np.array([self.axes.up, self.axes.across]).T, 9)
 
     def rows(self) -> tuple[Floats, Indices]:
         raise InputError("root methods need a named taper on equally spaced rows; use taylor or cosine alone")
@@ -102,15 +157,19 @@ class Plane(Aperture):
         return radial / np.abs(radial).max()
 
     def across_angles(self, sizes: Floats) -> Floats:
-        return fine_angles(max(sizes[0], sizes[1]))
+        return fine_angles(sizes.max())
 
-    def coverage(self, sizes: Floats) -> Floats:
-        tilts, inside = self.frame.hemisphere(sizes.max(), 1.5)
-        return self.frame.tilted(tilts[inside])
+    def coverage(self, sizes: Floats, beam: Floats) -> Floats:
+        front = self.front(beam)
+        tilts, inside = front.hemisphere(sizes.max(), 1.5)
+        return front.tilted(tilts[inside])
 
 
 class Volume(Plane):
     name = "volume"
+
+    def front(self, beam: Floats) -> Frame:
+        return Frame(beam, square_to(beam, [self.axes.up, self.axes.across]))
 
 
 class Grid(Plane):
@@ -118,41 +177,36 @@ class Grid(Plane):
 
     name = "grid"
 
+    def __str__(self) -> str:
+        text = (
+            f"a grid of {len(self.points):,} elements in {len(self.rows()[0])} rows and "
+            f"{len(self.columns()[0])} columns"
+        )
+        stray = max(self.stray, self._off_lines)
+        return f"{text}, none more than {format_length(stray)} off it" if stray > 1e-6 else text
+
+    def _levels(self, values: Floats) -> tuple[Floats, Indices]:
+        """The values in clusters: each cluster's mean, and each value's cluster."""
+        order = np.argsort(values)
+        cluster = np.r_[0, np.cumsum(np.diff(values[order]) > 2 * self.slack)][np.argsort(order)]
+        return np.bincount(cluster, values) / np.bincount(cluster), cluster
+
+    @property
+    def _off_lines(self) -> float:
+        (rows, row), (columns, column) = self.rows(), self.columns()
+        return float(np.abs(self.facing - np.column_stack([rows[row], columns[column]])).max())
+
+    @property
+    def fits(self) -> bool:
+        is_filled = len(self.rows()[0]) * len(self.columns()[0]) <= 2.1 * len(self.points)
+        return is_filled and self._off_lines <= self.slack
+
     def rows(self) -> tuple[Floats, Indices]:
-        return np.unique(self.facing[:, 0], return_inverse=True)
+        return self._levels(self.facing[:, 0])
 
     def columns(self) -> tuple[Floats, Indices]:
-        return np.unique(self.facing[:, 1], return_inverse=True)
+        return self._levels(self.facing[:, 1])
 
     def lay(self, up: Taper, across: Taper) -> Complexes:
         (rows, row), (columns, column) = self.rows(), self.columns()
         return up(rows)[row] * across(columns)[column]
-
-
-def find_aperture(points: Floats, feed: Floats, normal: Floats | None, boresight: Floats | None) -> Aperture:
-    """Of driven elements at `points`, the first fed along `feed`, over a ground with this `normal`.
-
-    Unless given, boresight is a planar layout's normal; otherwise the first of the ground's normal,
-    +x, +y and +z that is neither along the line nor along the fed wire, where a dipole has its null.
-    """
-    _, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    rank = int((spread > max(1e-9, 1e-4 * spread[0])).sum())
-    facing = [X, Y, Z] if normal is None else [normal, X, Y, Z]
-    if rank == 1:
-        up = positive(axes[0])
-        if boresight is not None and abs(boresight @ up) > 0.99:
-            raise InputError("boresight lies along the array; give a direction at right angles to it")
-        front = square_to(up, facing, feed) if boresight is None else square_to(up, [boresight])
-    else:
-        if boresight is not None:
-            front = boresight
-        elif rank == 2:
-            front = positive(np.cross(axes[0], axes[1]))
-        else:
-            front = square_to(np.zeros(3), facing, feed)
-        up = square_to(front, [Z, Y])
-    frame = Frame(front, up, positive(square_to(front, [feed, up])))
-    grid = Grid(frame, points)
-    if rank > 1 and len(grid.rows()[0]) * len(grid.columns()[0]) <= 2.1 * len(points):
-        return grid
-    return (Single, Aperture, Plane, Volume)[rank](frame, points)

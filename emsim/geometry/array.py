@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 from emsim import validate
 from emsim.constants import Complexes, Floats, Indices
 from emsim.errors import InputError
-from emsim.geometry.aperture import Aperture, Plane, find_aperture
+from emsim.geometry.aperture import Aperture, Plane
 from emsim.geometry.element import Element
 from emsim.geometry.frame import Frame
 from emsim.geometry.ground import Ground
 from emsim.geometry.layout import Layout
 from emsim.geometry.patch import Patch
 from emsim.geometry.segments import Segments
+from emsim.geometry.shape import SHAPES, TOLERANCE, find_aperture
+from emsim.plottable import Plottable
 
 Antenna = Element | Patch
 
@@ -36,13 +38,15 @@ def rotation_matrices(angles: Floats) -> Floats:
     return result + 0.0
 
 
-class Array:
+class Array(Plottable):
     """Elements placed by a layout. It cannot be changed once made.
 
     `element` is one element, or a list that repeats along the positions. `layout` is a Layout or
     (n, 3) positions; with none, one element stands at the origin. `rotations` turns the elements about
     their own origins, in degrees about x, then y, then z: one triple, or a list that repeats.
-    `boresight` overrides the direction from which pattern angles count.
+    `boresight` overrides the direction from which pattern angles count. `shape` states that the driven
+    elements make a "line", "grid", "plane" or "volume"; otherwise that is judged within `shape_tolerance`
+    of their spacing.
     """
 
     def __init__(
@@ -54,6 +58,8 @@ class Array:
         ground: Ground | None = None,
         reference_impedance: float = 50.0,
         boresight: ArrayLike | None = None,
+        shape: str | None = None,
+        shape_tolerance: float = TOLERANCE,
     ) -> None:
         if not isinstance(layout, Layout):
             layout = Layout(validate.triples("positions", [[0, 0, 0]] if layout is None else layout))
@@ -76,13 +82,20 @@ class Array:
             raise InputError("no solver takes wires and patches in one array; keep them in separate arrays")
         self.kind_of: Indices = np.resize(kinds, len(layout))
         self.rotations: Floats = np.resize(angles, (len(layout), 3))
-        self.ground: Ground | None = ground or self.kinds[0].own_ground(layout.positions[0])
+        self.ground: Ground | None = ground or self.kinds[0].own_ground(
+            layout.positions[0], self.orientations[0]
+        )
         self.reference_impedance = validate.positive("reference_impedance", reference_impedance)
         self.boresight: Floats | None = None
         if boresight is not None:
             self.boresight = validate.numbers("boresight", boresight)
             if self.boresight.shape != (3,) or not self.boresight.any():
                 raise InputError("boresight must be a direction [x, y, z], such as [0, 0, 1]")
+        if shape is not None:
+            validate.one_of("shape", shape, SHAPES)
+        if not 0 <= validate.finite("shape_tolerance", shape_tolerance) <= 0.25:
+            raise InputError("shape_tolerance is a fraction of the spacing, from 0 to 0.25")
+        self.shape, self.shape_tolerance = shape, float(shape_tolerance)
         if not self.port_count:
             raise InputError("the array has no port; give at least one element a source")
         self.__setstate__({"_finished": True})
@@ -168,6 +181,23 @@ class Array:
         ]
         return validate.read_only(np.concatenate([shares[kind] for kind in self.kind_of]))
 
+    @cached_property
+    def port_sources(self) -> Indices:
+        """The kind of source that each port has unless an excitation says otherwise."""
+        return np.array([port.source for element in self.elements for port in element.ports])
+
+    @cached_property
+    def port_scales(self) -> Floats:
+        """What turns `port_drives` back into the volts or amperes of elements that state them."""
+        sizes = np.array([np.linalg.norm([port.drive for port in kind.ports]) for kind in self.kinds])
+        return np.where(self.port_sources == "matched", 1.0, sizes[self.kind_of[self.port_element]])
+
+    @cached_property
+    def port_directions(self) -> Floats:
+        """The direction of the current at each port: (ports, 3)."""
+        placed = zip(self.elements, self.orientations, strict=True)
+        return np.concatenate([element.port_directions @ turn.T for element, turn in placed])
+
     def port_waves(self, weights: ArrayLike) -> Complexes:
         """One weight for each port, from one for each port or one for each driven element."""
         values = validate.numbers("weights", weights, complex)
@@ -197,9 +227,12 @@ class Array:
         first = self.driven[0]
         return find_aperture(
             self.positions[self.driven],
-            self.orientations[first] @ self.kinds[self.kind_of[first]].polarization,
+            self.orientations[first],
+            self.orientations[first] @ self.kinds[self.kind_of[first]].port_directions[0],
             None if self.ground is None else self.ground.normal,
             None if self.boresight is None else self.boresight / np.linalg.norm(self.boresight),
+            self.shape,
+            self.shape_tolerance,
         )
 
     @property
@@ -262,10 +295,17 @@ class Array:
         return Segments.join([self.placed(index) for index in range(len(self))])
 
     def changed(self, **settings: Any) -> "Array":
-        """A new array with some of the arguments replaced."""
+        """A new array with some of the arguments replaced, and its shape judged afresh."""
         kept = {
             name: getattr(self, name)
-            for name in ("layout", "rotations", "ground", "reference_impedance", "boresight")
+            for name in (
+                "layout",
+                "rotations",
+                "ground",
+                "reference_impedance",
+                "boresight",
+                "shape_tolerance",
+            )
         }
         kept["element"] = self.elements
         return Array(**(kept | settings))
@@ -289,6 +329,15 @@ class Array:
             for index, element in enumerate(self.wire_kinds[kind] for kind in self.kind_of)
         ]
         return placed[0] if len(placed) == 1 else _merged(placed, self.extended_kernel)
+
+
+def as_array(model: Array | Antenna) -> Array:
+    """A bare element stands alone at the origin."""
+    if isinstance(model, Array):
+        return model
+    if not isinstance(model, Antenna):
+        raise InputError(f"give an Array or an element, not {type(model).__name__}")
+    return Array(model)
 
 
 def moved(element: Element, rotation: Floats, shift: Floats) -> Element:

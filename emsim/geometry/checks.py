@@ -4,7 +4,7 @@ The thresholds follow the usual modelling rules for NEC-2.
 """
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,12 +12,12 @@ import numpy as np
 
 from emsim.constants import C0, Floats, Indices
 from emsim.errors import ModelError
-from emsim.geometry.array import Array
+from emsim.geometry.array import Antenna, Array, as_array
 from emsim.geometry.element import Element
 from emsim.geometry.patch import Patch
 from emsim.geometry.proximity import encounters
 from emsim.geometry.segments import JOIN, neighbours
-from emsim.units import counted, format_frequency, format_length
+from emsim.units import band_in_hertz, counted, format_frequency, format_length
 
 LONG_SEGMENT = 0.125  # wavelengths; the guide asks for about 0.1
 IMPOSSIBLE_SEGMENT = 0.5  # wavelengths; the sine and cosine of the current's shape degenerate
@@ -175,12 +175,34 @@ def check_ground(array: Array) -> Iterator[Finding]:
             return
 
 
+def check_footing(array: Array) -> Iterator[Finding]:
+    """Elements that are fed against the ground, and stand on neither it nor another conductor."""
+    needing = np.flatnonzero(np.array([kind.stands_on_ground for kind in array.wire_kinds])[array.kind_of])
+    if not len(needing):
+        return
+    segments, feet = array.segments, array.segment_offsets[needing]
+    joined = np.bincount(segments.nodes)[segments.nodes[feet]] > 1
+    if array.ground is not None:
+        joined |= array.ground.contacts(segments)[feet]
+    if not joined.all():
+        index = needing[joined.argmin()]
+        yield Finding(
+            "warning",
+            f"the {array.elements[index].name} of element "
+            f"{index + 1}{_others(int((~joined).sum()), 'element')} is fed "
+            "at its foot, which touches no ground; put it on the ground plane",
+        )
+
+
 def check_patches(array: Array, patches: list[Patch], highest: float) -> Iterator[Finding]:
     """Patches must share one board, square to its mesh, without touching."""
     normals, first = array.orientations[:, :, 0], patches[0]
-    if len({(patch.height, patch.permittivity, patch.loss_tangent) for patch in patches}) > 1:
+    if (
+        len({(patch.height, patch.permittivity, patch.loss_tangent, patch.conductivity) for patch in patches})
+        > 1
+    ):
         yield Finding(
-            "error", "the patches' substrates differ; give all the same height, permittivity and loss"
+            "error", "the patches' substrates differ; give all the same height, permittivity and losses"
         )
     elif (
         array.ground is None
@@ -204,16 +226,16 @@ def check_patches(array: Array, patches: list[Patch], highest: float) -> Iterato
         )
 
 
-def check(array: Array, frequencies: float | Sequence[float] | Floats) -> list[Finding]:
+def check(array: Array | Antenna, frequencies: Iterable[float | str] | float | str) -> list[Finding]:
     """Every finding for an array over a band, errors first."""
-    band = np.atleast_1d(frequencies)
+    array, band = as_array(array), np.array(band_in_hertz(frequencies))
     if patches := [kind for kind in array.kinds if isinstance(kind, Patch)]:
         return list(check_patches(array, patches, band.max()))
     findings: list[Finding] = []
     for element in array.wire_kinds:
         findings += check_mesh(element, band.min(), band.max(), array.extended_kernel)
         findings += check_wiring(element)
-    findings += [*check_spacing(array), *check_ground(array)]
+    findings += [*check_spacing(array), *check_ground(array), *check_footing(array)]
     return sorted(findings, key=lambda finding: finding.severity)
 
 

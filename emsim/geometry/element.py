@@ -13,9 +13,11 @@ import numpy as np
 from emsim import validate
 from emsim.constants import Floats, Indices, Point
 from emsim.errors import ModelError
+from emsim.geometry.ground import Ground
 from emsim.geometry.segments import Segments
 
 MAX_SEGMENTS = 20_000
+SOURCES = ("matched", "voltage", "current")
 
 Gap = tuple[int, int]
 """A place to connect something: (wire, segment of that wire)."""
@@ -53,10 +55,17 @@ class Wire:
 
 @dataclass(frozen=True)
 class Port:
-    """A generator's terminals. `drive` is its amplitude and phase among its element's ports."""
+    """A generator's terminals. `drive` is its amplitude and phase among its element's ports.
+
+    With a `source` of "voltage" or "current", `drive` is peak volts or amperes.
+    """
 
     gap: Gap
     drive: complex = 1
+    source: str = "matched"
+
+    def __post_init__(self) -> None:
+        validate.one_of("a port's source", self.source, SOURCES)
 
 
 @dataclass(frozen=True)
@@ -137,6 +146,7 @@ class Element:
     loads: tuple[Load, ...] = ()
     extended_kernel: bool = False
     name: str = "element"
+    stands_on_ground: bool = False  # it is fed against a plane through its origin, square to its z axis
 
     def __post_init__(self) -> None:
         for part in ("wires", "ports", "lines", "networks", "loads"):
@@ -163,8 +173,20 @@ class Element:
     def segment_count(self) -> int:
         return int(self.offsets[-1])
 
-    def own_ground(self, position: Floats) -> None:
-        """Wires bring none."""
+    def own_ground(self, position: Floats, orientation: Floats) -> Ground | None:
+        """The ground that it brings to an array that has none."""
+        axis = int(orientation[:, 2].argmax())
+        return Ground("xyz"[axis], position[axis]) if self.stands_on_ground else None  # type: ignore[arg-type]
+
+    def made_of(self, conductivity: float | None) -> "Element":
+        """With every wire of this conductivity in S/m; None leaves them perfect."""
+        if conductivity is None:
+            return self
+        value = (validate.positive("conductivity", conductivity),)
+        loads = (
+            Load(index, 0, wire.segments - 1, "conductivity", value) for index, wire in enumerate(self.wires)
+        )
+        return replace(self, loads=(*self.loads, *loads))
 
     @property
     def _links(self) -> tuple[Line | Network, ...]:
@@ -196,18 +218,22 @@ class Element:
 
     @property
     def lossless(self) -> bool:
+        return not any(load.values[0] for load in self.loads) and not self.has_lossy_network
+
+    @property
+    def has_lossy_network(self) -> bool:
         shunts = [y for line in self.lines for y in (line.shunt_start, line.shunt_end)]
         shunts += [y for network in self.networks for y in (network.y11, network.y12, network.y22)]
-        return not any(load.values[0] for load in self.loads) and not any(y.real for y in shunts)
+        return any(y.real for y in shunts)
 
     @property
     def port_points(self) -> Floats:
         return self.segments.centres[self.gap_segments[: len(self.ports)]]
 
     @property
-    def polarization(self) -> Floats:
-        """The direction of the wire at the first port."""
-        return self.segments.directions[self.gap_segments[0]]
+    def port_directions(self) -> Floats:
+        """That of the wire at each port."""
+        return self.segments.directions[self.gap_segments[: len(self.ports)]]
 
     @property
     def mesh(self) -> str:

@@ -16,6 +16,16 @@ def angles_of(directions: Floats) -> tuple[Floats, Floats]:
     return np.degrees(np.arctan2(np.hypot(x, y), z)), np.round(np.degrees(np.arctan2(y, x)), 9) % 360
 
 
+def compass(azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
+    """Unit vectors for degrees from north (+y) towards east (+x), and above the horizon."""
+    return spherical(90 - np.asarray(elevation), 90 - np.asarray(azimuth))[0]
+
+
+def name_direction(direction: Floats) -> str:
+    theta, phi = angles_of(direction)
+    return f"theta {theta:.1f}, phi {round(float(phi), 1) % 360:.1f} deg"
+
+
 def spherical(theta: ArrayLike, phi: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """Unit vectors r, theta and phi, each (..., 3), for angles in degrees."""
     t, p = np.broadcast_arrays(np.radians(theta), np.radians(phi))
@@ -32,7 +42,6 @@ class Frame:
 
     boresight: Floats
     up: Floats
-    polarization: Floats  # co-polar direction at boresight
 
     @property
     def across(self) -> Floats:
@@ -69,17 +78,13 @@ class Frame:
         tilts = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1)
         return tilts, np.linalg.norm(tilts, axis=-1) <= np.pi / 2 + axis[1] - axis[0]
 
-    def ludwig3(self, directions: Floats) -> tuple[Floats, Floats]:
-        """Co- and cross-polar unit vectors by Ludwig's third definition."""
-        tilt = directions + self.boresight
-        # Straight behind, the definition has no limit of its own; take that along the up-down cut.
-        tilt = np.where(np.linalg.norm(tilt, axis=-1, keepdims=True) < 1e-6, self.up, tilt)
-        scale = 2 / (tilt * tilt).sum(axis=-1)
-        co, cross = (
-            axis - tilt * (tilt @ axis * scale)[..., None]
-            for axis in (self.polarization, np.cross(self.polarization, self.boresight))
-        )
-        return co, cross
+    def angles(self, direction: Floats) -> tuple[float, float]:
+        """The elevation and azimuth of a unit vector. At the poles, the azimuth is 0."""
+        forward, across, up = self.axes @ direction
+        level = np.hypot(forward, across)
+        return float(np.degrees(np.arctan2(up, level))), float(
+            np.degrees(np.arctan2(across, forward))
+        ) if level > 1e-4 else 0.0
 
 
 def square_to(axis: Floats, candidates: list[Floats], avoid: Floats | None = None) -> Floats:

@@ -42,6 +42,7 @@ class Patch:
     margin: Length | None = None
     resolution: float = 1.0
     name: str = "patch"
+    conductivity: float | None = None  # S/m, of the patch's own metal
 
     def __post_init__(self) -> None:
         for name in ("length", "width", "height", "permittivity", "resolution"):
@@ -60,6 +61,8 @@ class Patch:
             raise InputError(f"resolution must lie between 0.25 and 8, not {self.resolution:g}")
         if self.margin is not None:
             validate.positive("margin", self.margin)
+        if self.conductivity is not None:
+            validate.positive("conductivity", self.conductivity)
 
     @property
     def ports(self) -> tuple[Port, ...]:
@@ -67,9 +70,9 @@ class Patch:
 
     @property
     def lossless(self) -> bool:
-        return not self.loss_tangent
+        return not self.loss_tangent and self.conductivity is None
 
-    def own_ground(self, position: Floats) -> Ground:
+    def own_ground(self, position: Floats, orientation: Floats) -> Ground:
         return Ground("x", position[0])
 
     @property
@@ -84,6 +87,10 @@ class Patch:
     def polarization(self) -> Floats:
         """Along the side on which the probe is further from the centre."""
         return np.eye(3)[2 if abs(self.feed[0]) / self.length >= abs(self.feed[1]) / self.width else 1]
+
+    @property
+    def port_directions(self) -> Floats:
+        return self.polarization[None]
 
     @cached_property
     def segments(self) -> Segments:

@@ -1,6 +1,5 @@
 """A run's report, from results.h5 alone."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from emsim.observer import Observer
@@ -10,13 +9,15 @@ from emsim.report import (
     excitations,
     models,
     overview,
+    ports,
     predictions,
     radiation,
+    sky,
     sweeps,
     taper,
     trust,
 )
-from emsim.report.page import Section, write_page
+from emsim.report.page import write_page
 from emsim.report.papers import paper_sections
 from emsim.report.view import View
 from emsim.store.results import Results
@@ -29,25 +30,24 @@ SECTIONS = (
     elements.elements,
     taper.taper,
     radiation.radiation,
+    sky.sky,
     excitations.excitations,
     predictions.predictions,
     coupling.coupling,
+    ports.ports,
     trust.trust,
 )
 
 
 def write_report(
     results: Results,
+    warnings: list[str],
     jobs: int | None = None,
     observer: Observer | None = None,
-    opening: Sequence[Section] = (),
 ) -> Path:
     """Write report.html and figures/ beside the results, and return the page's path."""
     view, observer = View(results), observer or Observer()
-    notes = overview.cautions(view)
-    for note in notes:
-        observer.note(note)
-    sections = [*opening, *paper_sections(view), overview.overview(view, notes)]
+    sections = [*paper_sections(view), overview.overview(view, warnings)]
     sections += [section(view) for section in SECTIONS if view.solved]
     path = results.path.with_name(REPORT)
     write_page(path, view.study.title or view.study.name, view.study.description, sections, jobs, observer)

@@ -4,6 +4,7 @@ import numpy as np
 
 from emsim.analysis.patterns import cut
 from emsim.analysis.scan import reflection_db, scan, vswr
+from emsim.report.overview import metrics_table
 from emsim.report.page import Item, Plot, Section, megahertz
 from emsim.report.style import (
     COLOURS,
@@ -21,6 +22,11 @@ from emsim.report.style import (
 from emsim.report.view import View
 from emsim.sequences import spread
 
+COLUMNS = {
+    "isolation_db": ("Isolation (dB)", 1),
+    "envelope_correlation": ("Envelope correlation", 4),
+    "tarc_db": ("Total active reflection (dB)", 1),
+}
 SCAN_ANGLES = np.linspace(-60, 60, 41)
 SCAN_LABEL = "Scan angle (deg)"
 
@@ -52,8 +58,8 @@ def _active_figure(view: View, names: list[str]) -> Figure:
     legend(figure, 6)
     for panel, name in zip(axes, names, strict=True):
         for frequency in view.shown(name):
-            waves = view.results.evaluation(name, frequency).waves
-            level = reflection_db(view.results.solution(name, frequency).active_reflection(waves))
+            drive = view.results.drive(name, frequency)
+            level = reflection_db(view.results.solution(name, frequency).active_reflection(drive))
             panel.plot(np.arange(1, len(level) + 1), level, marker=".", label=f"{megahertz(frequency)} MHz")
             panel.plot(
                 np.nanargmax(level) + 1, np.nanmax(level), "o", color="black", fillstyle="none", markersize=7
@@ -65,13 +71,20 @@ def _active_figure(view: View, names: list[str]) -> Figure:
     return figure
 
 
-def _element_patterns_figure(view: View, name: str) -> Figure:
+def _element_patterns_figure(view: View, name: str, which: int) -> Figure:
+    """Of the port that is number `which` on its element, from 0."""
     array, frequencies = view.array(name), view.shown(name)
-    distance = np.round(np.linalg.norm(array.positions[array.port_element] - array.centre, axis=1), 9)
-    centre, edge = int(distance.argmin()), int(distance.argmax())
+    ports = array.port_offsets[:-1][np.diff(array.port_offsets) > which] + which
+    distance = np.round(np.linalg.norm(array.positions[array.port_element[ports]] - array.centre, axis=1), 9)
+    centre, edge = int(ports[distance.argmin()]), int(ports[distance.argmax()])
     figure, axes = panels(len(frequencies), 2, 2.3)
     for panel, frequency in zip(axes, frequencies, strict=True):
         solution = view.results.solution(name, frequency)
+        azimuth = (
+            0
+            if name in view.planes
+            else np.nan_to_num(view.results.metrics(name, frequency)["beam_azimuth_deg"])
+        )
         curves = [
             (solution.uncoupled(), centre, GREY, "alone"),
             (solution, centre, COLOURS[0], f"centre (port {centre + 1})"),
@@ -79,7 +92,7 @@ def _element_patterns_figure(view: View, name: str) -> Figure:
         ]
         top = -np.inf
         for model, port, colour, label in curves:
-            pattern = cut(model, np.eye(1, array.port_count, port)[0], np.linspace(-90, 90, 721))
+            pattern = cut(model, np.eye(1, array.port_count, port)[0], np.linspace(-90, 90, 721), at=azimuth)
             panel.plot(
                 pattern.angles,
                 pattern.realized_gain_dbi,
@@ -132,9 +145,11 @@ def _scan_figure(view: View, name: str) -> Figure:
 
 
 def coupling(view: View) -> Section:
-    items: list[Item] = []
+    several = [name for name in spread(view.featured, 40) if view.array(name).port_count > 1]
+    caption = "The least isolation and the greatest envelope correlation of any two ports, and the TARC."
+    items: list[Item] = metrics_table(view, several, caption, COLUMNS, folded=len(several) > 4)
     if not (names := [name for name in view.focus if view.array(name).port_count > 1]):
-        return Section("Coupling")
+        return Section("Coupling", items)
     caption = (
         "Active reflection with every port driven: the worst over the band, then port by port with the "
         "worst circled."
@@ -144,8 +159,13 @@ def coupling(view: View) -> Section:
         items.append(
             Plot(f"coupling matrix {name}", f"The coupling matrix of {name}.", _matrix_figure, view, name)
         )
-        caption = f"Active element patterns of {name}: one port driven, the rest matched."
-        items.append(Plot(f"active element patterns {name}", caption, _element_patterns_figure, view, name))
+        each = int(np.diff(view.array(name).port_offsets).max())
+        for which in range(min(each, 4)):
+            title = f"{name}, port {which + 1} of an element" if each > 1 else name
+            caption = f"Active element patterns of {title}: one port driven, the rest matched."
+            items.append(
+                Plot(f"active element patterns {title}", caption, _element_patterns_figure, view, name, which)
+            )
     for name in dict.fromkeys(names + spread(view.designed, 3)):
         if len(view.array(name).driven) > 1:
             caption = f"Scanning {name} under its first excitation. The gain is that towards the scan angle."

@@ -1,5 +1,6 @@
 """The report of a deck solved as it stands."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -12,55 +13,74 @@ from emsim.report.style import Figure, against_frequency, legend, panels, polar_
 from emsim.run_deck import DeckResult
 from emsim.sequences import spread
 from emsim.solvers.nec.deck import Driven
+from emsim.units import polar
 
-HEADER = (
-    "MHz",
-    "Tag",
-    "Segment",
-    "R (ohm)",
-    "X (ohm)",
-    "VSWR",
-    "Gain (dBi)",
-    "Theta (deg)",
-    "Phi (deg)",
-    "Radiated / accepted",
-)
-_CSV_HEADER = (
-    "frequency_hz",
-    "tag",
-    "segment",
-    "resistance_ohm",
-    "reactance_ohm",
-    "vswr",
-    "gain_dbi",
-    "theta_deg",
-    "phi_deg",
-    "power_balance",
-)
+SOURCE_COLUMNS = {  # name in the CSV file: title, and decimals
+    "tag": ("Tag", 0),
+    "segment": ("Segment", 0),
+    "resistance_ohm": ("R (ohm)", 3),
+    "reactance_ohm": ("X (ohm)", 3),
+    "vswr": ("VSWR", 2),
+    "voltage_v": ("V (peak)", None),
+    "voltage_deg": ("at (deg)", 1),
+    "current_a": ("I (A peak)", None),
+    "current_deg": ("at (deg)", 1),
+    "power_w": ("Power (W)", None),
+}
+PATTERN_COLUMNS = {
+    "gain_dbi": ("Gain (dBi)", 2),
+    "theta_deg": ("Theta (deg)", 1),
+    "phi_deg": ("Phi (deg)", 1),
+    "take_off_deg": ("Take-off (deg)", 1),
+    "front_to_back_db": ("F/B (dB)", 1),
+    "axial_ratio_db": ("Axial ratio (dB)", 1),
+    "efficiency": ("Efficiency", 3),
+    "power_accounted": ("Power accounted for", 3),
+}
+_FIRST = "frequency_hz tag segment resistance_ohm reactance_ohm vswr gain_dbi theta_deg phi_deg power_balance"
 
 
-def _values(result: DeckResult, runs: list[Driven]) -> list[tuple[float, ...]]:
+def _rows(result: DeckResult, run: Driven) -> list[dict[str, float]]:
+    """One for each source."""
+    values = zip(run.sources, run.impedances, run.voltages, run.currents, run.powers, strict=True)
     return [
-        (
-            run.frequency,
-            s.tag,
-            s.segment,
-            z.real,
-            z.imag,
-            result.vswr(z),
-            run.gain_dbi,
-            run.theta_deg,
-            run.phi_deg,
-            run.power_balance,
+        {"frequency_hz": run.frequency}
+        | dict(
+            zip(
+                SOURCE_COLUMNS,
+                (s.tag, s.segment, z.real, z.imag, result.vswr(z), *polar(volts), *polar(amperes), watts),
+                strict=True,
+            )
         )
-        for run in runs
-        for s, z in zip(run.sources, run.impedances, strict=True)
+        | run.figures()
+        for s, z, volts, amperes, watts in values
     ]
 
 
-def deck_rows(result: DeckResult, runs: list[Driven]) -> list[list[str]]:
-    digits = (0, 0, 3, 3, 2, 2, 0, 0, 3)
-    return [[megahertz(row[0]), *map(number, row[1:], digits)] for row in _values(result, runs)]
+def deck_tables(result: DeckResult, runs: list[Driven]) -> list[Table]:
+    """The sources, and the patterns."""
+
+    def table(
+        caption: str, columns: Mapping[str, tuple[str, int | None]], rows: list[dict[str, float]]
+    ) -> Table:
+        used = {key: column for key, column in columns.items() if not all(np.isnan(row[key]) for row in rows)}
+        cells = [
+            [megahertz(row["frequency_hz"]), *(number(row[key], digits) for key, (_, digits) in used.items())]
+            for row in rows
+        ]
+        return Table(
+            caption, ["MHz", *(title for title, _ in used.values())], cells, 0, folded=len(rows) > 25
+        )
+
+    rows = [_rows(result, run) for run in runs]
+    return [
+        table(
+            f"The sources. VSWR is against {result.deck.reference_impedance:g} ohm.",
+            SOURCE_COLUMNS,
+            [row for each in rows for row in each],
+        ),
+        table("The peak. Gain counts accepted power.", PATTERN_COLUMNS, [each[0] for each in rows]),
+    ]
 
 
 def _band_figure(runs: list[Driven], vswr: list[list[float]], impedance: float) -> Figure:
@@ -109,12 +129,7 @@ def write_deck_report(result: DeckResult, target: Path) -> Path:
     sections = [Section("Model", model)]
     for index, run in enumerate(deck.runs[:12], 1):
         solved, start = result.runs[start : start + len(run.frequencies)], start + len(run.frequencies)
-        rows = deck_rows(result, spread(solved, 100))
-        caption = (
-            f"VSWR is against {deck.reference_impedance:g} ohm. Gain counts accepted power, and is that "
-            "of the peak."
-        )
-        items: list[Item] = [Table(caption, HEADER, rows, 0, folded=len(rows) > 25)]
+        items: list[Item] = [*deck_tables(result, spread(solved, 100))]
         if len(solved) > 1:
             ratios = [[result.vswr(z) for z in case.impedances] for case in solved]
             items.append(
@@ -138,5 +153,7 @@ def write_deck_report(result: DeckResult, target: Path) -> Path:
         sections,
     )
     table = path.with_name("summary.csv") if path.name == REPORT else path.with_suffix(".csv")
-    write_file(table, csv_text(_CSV_HEADER, _values(result, result.runs)))
+    rows = [row for run in result.runs for row in _rows(result, run)]
+    header = list(dict.fromkeys([*_FIRST.split(), *rows[0]]))
+    write_file(table, csv_text(header, ([row[key] for key in header] for row in rows)))
     return path

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emsim.analysis.patterns import PLANES
 from emsim.analysis.scan import reflection_db
 from emsim.constants import Floats
 from emsim.report.maps import map_figure
@@ -29,15 +30,13 @@ def _match_figure(view: View, names: list[str]) -> Figure:
 
 
 def _planes_figure(view: View, name: str) -> Figure:
-    frame = view.array(name).frame
-    upright = abs(frame.polarization @ frame.up)
-    titles = (
-        ("E-plane", "H-plane")
-        if upright > 0.99
-        else ("H-plane", "E-plane")
-        if upright < 0.1
-        else ("Elevation", "Azimuth")
-    )
+    array = view.array(name)
+    feed, frame = array.port_directions[0], array.aperture.axes
+    titles = ("Elevation", "Azimuth")
+    if array.ground is None and array.port_count == 1 and abs(feed @ frame.up) > 0.99:
+        titles = ("E-plane", "H-plane")
+    elif view.results.evaluation(name, view.shown(name)[0]).cuts["along"].label == PLANES["along"]:
+        titles = ("Towards the up axis", "Across it")
     figure, axes = panels(2, 2, 3.7, subplot_kw={"projection": "polar"})
     evaluations = {f: view.results.evaluation(name, f) for f in view.shown(name)}
     top = max(cut.gain_dbi.max() for evaluation in evaluations.values() for cut in evaluation.cuts.values())
@@ -77,6 +76,6 @@ def elements(view: View) -> Section:
         if view.has_currents(name):
             caption = f"Near field of {name}, in the plane through its boresight."
             items.append(Plot(f"element near field {name}", caption, map_figure, view, name))
-        caption = f"Principal patterns of {name}; 0° is boresight."
+        caption = f"Principal patterns of {name}, through its beam."
         items.append(Plot(f"element patterns {name}", caption, _planes_figure, view, name))
     return Section("Elements", items)

@@ -5,15 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from emsim.analysis.excitation import Excitation
+from emsim.analysis.trials import trials_of
 from emsim.constants import Complexes
+from emsim.report.overview import metrics_table
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import COLOURS, GREY, Axes, Figure, legend, panels, pattern_axes, short, whole_ticks
 from emsim.report.view import View
 from emsim.sequences import spread
-from emsim.solvers.solution import decibels
+from emsim.solvers.far_field import decibels
 from emsim.synthesis import nullfill
 
 MOST_EXCITATIONS = 12
+TRIALS = {
+    "trials_gain_median_dbi": ("Gain, median (dBi)", 2),
+    "trials_gain_p05_dbi": ("at least", 2),
+    "trials_sidelobe_median_db": ("Sidelobe, median (dB)", 2),
+    "trials_sidelobe_p95_db": ("at most", 2),
+}
 EPSILONS = np.geomspace(0.003, 0.3, 21)
 
 
@@ -63,16 +71,35 @@ def _patterns_figure(view: View, name: str, frequency: float, names: list[str]) 
             "Level (dB)",
             short(excitation),
         )
+        panel.set_xlabel(cuts["along"].label)
     legend(figure)
     return figure
 
 
 def _weights_figure(view: View, name: str, frequency: float, names: list[str]) -> Figure:
     figure, (amplitude, phase) = panels(2)
+    solution = view.results.solution(name, frequency)
     for excitation in names:
-        draw_weights(
-            amplitude, phase, view.results.evaluation(name, frequency, excitation).waves, short(excitation)
+        _, values = view.plan(name).excitations[excitation].sources(solution)
+        draw_weights(amplitude, phase, values, short(excitation))
+    legend(figure)
+    return figure
+
+
+def _trials_figure(view: View, name: str, frequency: float, excitation: str) -> Figure:
+    beam = view.beam(name, frequency, excitation)
+    trials = trials_of(beam, view.plan(name).excitations[excitation])
+    figure, axes = panels(2, 2, 2.6)
+    columns = {
+        "Gain (dBi)": (trials.gain_dbi, beam.gain_dbi),
+        "Highest sidelobe (dB)": (trials.sidelobe_db, beam.sidelobe_db),
+    }
+    for panel, (title, (values, exact)) in zip(axes, columns.items(), strict=True):
+        panel.step(
+            np.sort(values), 100 * np.arange(1, len(values) + 1) / len(values), where="post", label="trials"
         )
+        panel.axvline(exact, color=GREY, linestyle="--", label="without errors")
+        panel.set(xlabel=title, ylabel="Trials at or below it (%)")
     legend(figure)
     return figure
 
@@ -84,10 +111,10 @@ def _fill_figure(view: View, name: str, frequency: float, design: Excitation) ->
 
     def weights(epsilon: float | None) -> Complexes:
         changed = None if epsilon is None else replace(fill, epsilon=epsilon, depth_db=None)
-        return replace(design, null_fill=changed).taper(array, frequency)[order]
+        return design.changed(null_fill=changed).taper(array, frequency)[order]
 
     base, filled = weights(None), design.taper(array, frequency)[order]
-    chosen = design.filled_nulls(array, frequency)
+    chosen = design.tapering(array, frequency).filled_nulls
     figure, (circle, depth, edge) = panels(3, 3, 3.0)
     draw_roots(circle, {"base taper": base, "filled": filled})
     trials = [weights(epsilon) for epsilon in EPSILONS]
@@ -118,9 +145,9 @@ def epsilon_axes(axes: Axes, ylabel: str) -> None:
 def _fill_row(view: View, name: str, frequency: float, label: str, design: Excitation) -> list[str]:
     array = view.array(name)
     order = np.argsort(array.along)
-    base, filled = (d.taper(array, frequency)[order] for d in (replace(design, null_fill=None), design))
-    chosen, depths = design.filled_nulls(array, frequency), nullfill.null_depths(filled, base)
-    epsilon = design.fill_epsilon(array, frequency)
+    base, filled = (d.taper(array, frequency)[order] for d in (design.changed(null_fill=None), design))
+    chosen, depths = design.tapering(array, frequency).filled_nulls, nullfill.null_depths(filled, base)
+    epsilon = design.tapering(array, frequency).epsilon
     usual = design.null_fill is not None and (design.null_fill.nulls, design.null_fill.signs) == (
         "all",
         "symmetric",
@@ -161,11 +188,13 @@ def excitations(view: View) -> Section:
     if not view.designed:
         return Section("Excitations")
     items: list[Item] = [_levels_table(view, view.designed)]
+    caption = "Seeded trials of random errors: the median, and what 95% of the trials do no worse than."
+    items += metrics_table(view, spread(view.featured, 40), caption, TRIALS)
     fills = []
     for name in spread(view.designed, 4):
         designs, frequencies = view.plan(name).excitations, view.shown(name)
         names, middle = spread(list(designs), MOST_EXCITATIONS), frequencies[len(frequencies) // 2]
-        caption = f"The waves sent into {name} at {megahertz(middle)} MHz."
+        caption = f"The waves, volts or amperes given to {name} at {megahertz(middle)} MHz."
         items.append(Plot(f"weights {name}", caption, _weights_figure, view, name, middle, names))
         for frequency in spread(frequencies, 3):
             caption = (
@@ -182,6 +211,9 @@ def excitations(view: View) -> Section:
                     names,
                 )
             )
+        for key in spread([key for key in names if designs[key].errors], 2):
+            caption = f"{name}, {key}, at {megahertz(middle)} MHz: the spread over the trials."
+            items.append(Plot(f"trials {name} {key}", caption, _trials_figure, view, name, middle, key))
         filled = [key for key in names if designs[key].null_fill and name in view.lines]
         fills += [_fill_row(view, name, middle, key, designs[key]) for key in filled]
         for key in spread(filled, 2):

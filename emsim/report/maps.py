@@ -7,7 +7,7 @@ from emsim.report.models import draw_wires
 from emsim.report.page import megahertz
 from emsim.report.style import Axes, Figure, heat_map, panels, short
 from emsim.report.view import View
-from emsim.solvers.solution import decibels
+from emsim.solvers.far_field import decibels
 
 
 def _axis(low: float, high: float, step: float, most: int) -> Floats:

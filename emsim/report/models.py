@@ -1,12 +1,14 @@
 """The wire models, the layouts and their f(x)."""
 
+from typing import Any
+
 import numpy as np
 
 from emsim.analysis.near_cuts import intended
 from emsim.constants import C0, Floats
 from emsim.geometry.array import Antenna, Array
 from emsim.geometry.segments import Segments
-from emsim.report.page import Item, Plot, Section, Table, megahertz, number
+from emsim.report.page import Item, Plot, Section, Table, megahertz, number, numbers
 from emsim.report.style import COLOURS, GREY, Axes, Figure, legend, panels, short
 from emsim.report.view import View
 from emsim.sequences import spread
@@ -25,17 +27,30 @@ def draw_wires(
     axes.plot(*ends.reshape(-1, 2).T, "-", color=colour, linewidth=width, label=label)
 
 
-def draw_element(axes: Axes, element: Antenna) -> None:
-    """In the plane in which it is widest, or obliquely if it is flat in none."""
-    segments = element.segments
+def _projection(axes: Axes, segments: Segments) -> Floats:
+    """Onto the plane in which the wires are widest, or obliquely if they are flat in none."""
     half = segments.box[1]
     depth = 1 if half[1] == half.min() else int(half.argmin())
     across, up = (axis for axis in range(3) if axis != depth)
-    basis = np.eye(3)[[across, up]]
-    oblique = half[depth] > 0.02 * half.max()
-    basis[:, depth] = (0.42, 0.28) if oblique else 0
+    basis, is_oblique = np.eye(3)[[across, up]], half[depth] > 0.02 * half.max()
+    basis[:, depth] = (0.42, 0.28) if is_oblique else 0
     scale, unit = (1e3, "mm") if half.max() < 1 else (1.0, "m")
-    basis *= scale
+    view = f", {'xyz'[depth]} drawn obliquely" if is_oblique else ""
+    axes.set(xlabel=f"{'xyz'[across]} ({unit}){view}", ylabel=f"{'xyz'[up]} ({unit})")
+    axes.set_aspect("equal", "datalim")
+    return basis * scale
+
+
+def draw_array(array: Array, axes: Axes, **options: Any) -> None:
+    basis = _projection(axes, array.segments)
+    draw_wires(axes, array.segments, basis, COLOURS[0], 1.0, "conductor")
+    axes.lines[-1].set(**options)
+    axes.plot(*(array.port_points @ basis.T).T, "o", color=COLOURS[1], markersize=3, label="port")
+
+
+def draw_element(axes: Axes, element: Antenna) -> None:
+    segments = element.segments
+    basis = _projection(axes, segments)
     draw_wires(axes, segments, basis, COLOURS[0], 1.8, "conductor")
     if 0 < element.segment_count < 400:
         axes.plot(*(segments.ends @ basis.T).T, ".", color="black", markersize=2, label="segment ends")
@@ -43,10 +58,7 @@ def draw_element(axes: Axes, element: Antenna) -> None:
         axes.plot(*(ends @ basis.T).T, "--", color=COLOURS[2], label="feeder")
     if element.ports:
         axes.plot(*(element.port_points @ basis.T).T, "o", color=COLOURS[1], markersize=7, label="port")
-    view = f", {'xyz'[depth]} drawn obliquely" if oblique else ""
-    axes.set(xlabel=f"{'xyz'[across]} ({unit}){view}", ylabel=f"{'xyz'[up]} ({unit})")
     axes.set_title(f"{short(element.name)}: {element.mesh}")
-    axes.set_aspect("equal", "datalim")
 
 
 def elements_figure(elements: list[Antenna]) -> Figure:
@@ -86,9 +98,10 @@ def _planes_figure(view: View, names: list[str]) -> Figure:
         basis = np.array([array.frame.across, array.frame.up])
         draw_wires(panel, array.segments, basis, COLOURS[0], 0.8)
         panel.plot(*(array.positions[array.driven] @ basis.T).T, ".", color=COLOURS[1], markersize=3)
+        is_level = np.allclose(basis, np.eye(3)[:2], atol=0.01)
         panel.set(
-            xlabel="Across (m)",
-            ylabel="Up (m)",
+            xlabel="East, x (m)" if is_level else "Across (m)",
+            ylabel="North, y (m)" if is_level else "Up (m)",
             title=f"{short(name)}: {len(array)} elements",
             aspect="equal",
         )
@@ -136,6 +149,13 @@ def position_table(arrays: dict[str, Array], frequency: float) -> Table:
     return Table(caption, ["Element", *arrays], rows, folded=len(rows) > 20)
 
 
+def _vector(unit: Floats) -> str:
+    axis = int(np.abs(unit).argmax())
+    if abs(unit[axis]) > 1 - 1e-9:
+        return ("+" if unit[axis] > 0 else "-") + "xyz"[axis]
+    return f"[{numbers(unit.tolist(), 3)}]"
+
+
 def models(view: View) -> Section:
     kinds = spread(list(dict.fromkeys(kind for name in view.featured for kind in view.array(name).kinds)), 6)
     items: list[Item] = [Plot("element models", "The elements as they were solved.", elements_figure, kinds)]
@@ -143,6 +163,22 @@ def models(view: View) -> Section:
     for ground in dict.fromkeys(grounds.values()):
         names = "; ".join(name for name in grounds if grounds[name] == ground)
         items.append(f"Over {ground}: {names}.")
+    if view.arrays:
+        rows = [
+            [
+                name,
+                str(view.array(name).aperture),
+                "stated" if view.array(name).shape else "judged",
+                _vector(view.array(name).frame.boresight),
+                _vector(view.array(name).frame.up),
+            ]
+            for name in view.arrays
+        ]
+        caption = (
+            "The shape that each array was taken to have. Set shape, shape_tolerance or boresight to "
+            "change it."
+        )
+        items.append(Table(caption, ["Array", "Taken as", "Shape", "Boresight", "Up"], rows, 5))
     linear = {name: view.array(name) for name in view.lines}
     if linear:
         items.append(Plot("layouts", "The linear arrays; their depth is not to scale.", lines_figure, linear))

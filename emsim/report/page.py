@@ -26,10 +26,12 @@ if TYPE_CHECKING:
 DRAWN_LIST = ".drawn"
 
 
-def number(value: float | None, digits: int = 1) -> str:
-    """Empty for what does not apply."""
+def number(value: float | None, digits: int | None = 1) -> str:
+    """With so many decimals, or else four figures. Empty for what does not apply."""
     if value is None or math.isnan(value):
         return ""
+    if digits is None:
+        return f"{value:.4g}"
     return f"{round(value, digits) + 0.0:.{digits}f}" if math.isfinite(value) else "∞"
 
 

@@ -36,9 +36,9 @@ def predict(
     view: View, name: str, frequency: float, excitation: str
 ) -> dict[str, tuple[Prediction, list[str]]]:
     """Each route's prediction, with the plans that it had to solve."""
-    exact, waves = (
+    exact, drive = (
         view.results.solution(name, frequency),
-        view.results.evaluation(name, frequency, excitation).waves,
+        view.results.drive(name, frequency, excitation),
     )
     alone = [
         key
@@ -53,7 +53,7 @@ def predict(
                 list(plans.values()),
             )
     routes[EXACT] = exact, [name]
-    return {label: (judge(model, exact, waves), plans) for label, (model, plans) in routes.items()}
+    return {label: (judge(model, exact, drive), plans) for label, (model, plans) in routes.items()}
 
 
 def _routes_figure(view: View, name: str, frequency: float, excitations: list[str]) -> Figure:

@@ -17,7 +17,6 @@ from emsim.report.style import (
 )
 from emsim.report.view import View
 from emsim.sequences import spread
-from emsim.synthesis.tapers import equally_spaced
 
 BAND_METRICS = {
     "gain_dbi": "Gain (dBi)",
@@ -47,7 +46,10 @@ def _pattern_figure(view: View, name: str, baseline: str | None) -> Figure:
         lobe = f", sidelobe {beam.sidelobe_db:.1f} dB" if np.isfinite(beam.sidelobe_db) else ""
         depth = max(45, 15 - np.nan_to_num(beam.sidelobe_db))
         pattern_axes(
-            panel, beam.peak_db, depth, title=f"{megahertz(frequency)} MHz: {beam.peak_db:.1f} dBi{lobe}"
+            panel,
+            cut.gain_dbi.max(),
+            depth,
+            title=f"{megahertz(frequency)} MHz: {beam.peak_db:.1f} dBi{lobe}",
         )
     legend(figure)
     return figure
@@ -58,7 +60,9 @@ def _planar_figure(view: View, name: str, frequency: float, excitation: str) -> 
     evaluation = view.results.evaluation(name, frequency, excitation)
     metrics, frame = evaluation.metrics, solution.array.frame
     size = solution.array.electrical_size(solution.wavelength).max()
-    pattern = uv_map(solution, evaluation.waves, int(np.clip(8 * size, 160, 400)) | 1)
+    pattern = uv_map(
+        solution, view.results.drive(name, frequency, excitation), int(np.clip(8 * size, 160, 400)) | 1
+    )
     top = metrics["gain_dbi"]
     figure, axes = panels(4, 2, 3.6)
     for panel, values, title in zip(
@@ -84,7 +88,7 @@ def _planar_figure(view: View, name: str, frequency: float, excitation: str) -> 
         panel.plot(cut.angles, cut.co_dbi, label="co-polar")
         panel.plot(cut.angles, cut.cross_dbi, label="cross-polar")
         pattern_axes(panel, top, 60, title=f"{angle} cut through the beam")
-        panel.set_xlabel(f"{angle} (deg)")
+        panel.set(xlabel=f"{angle} (deg)", xlim=cut.angles[[0, -1]])
     legend(figure)
     return figure
 
@@ -104,7 +108,7 @@ def _band_figure(view: View) -> Figure:
 def radiation(view: View) -> Section:
     items: list[Item] = []
     linear = view.lines
-    even = [name for name in linear if equally_spaced(view.array(name).along)]
+    even = [name for name in linear if view.array(name).aperture.is_even(view.array(name).along)]
     compared = {
         name: next((other for other in even if len(view.array(other)) == len(view.array(name))), None)
         for name in linear
@@ -126,9 +130,9 @@ def radiation(view: View) -> Section:
                     compared.get(name),
                 )
             )
-    for name in view.arrays:
+    for name in (name for name in view.planes if not view.is_sky(name)):
         excitations = spread(list(view.plan(name).excitations), 4)
-        for excitation in excitations if name not in linear else ():
+        for excitation in excitations:
             for frequency in spread(view.shown(name), 4 // len(excitations)):
                 title = f"{name}, {excitation}, {megahertz(frequency)} MHz"
                 caption = f"{title}: the visible hemisphere, with polarisations by Ludwig's third definition."

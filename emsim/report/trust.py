@@ -3,10 +3,17 @@
 import numpy as np
 
 from emsim.analysis.scan import reflection_db
-from emsim.report.overview import BALANCE_WITHIN
+from emsim.constants import Floats
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
 from emsim.report.style import Figure, against_frequency, legend, panels, short
 from emsim.report.view import View
+from emsim.solvers.power import BALANCE_WITHIN
+
+
+def _balance(view: View, name: str) -> Floats:
+    """Where the losses are not known, the radiated share alone."""
+    accounted = view.series(name, "power_accounted")
+    return np.where(np.isnan(accounted), view.series(name, "power_balance"), accounted)
 
 
 def _balance_figure(view: View) -> Figure:
@@ -14,10 +21,8 @@ def _balance_figure(view: View) -> Figure:
     low, high = 1 - BALANCE_WITHIN, 1 + BALANCE_WITHIN
     axes.axhspan(low, high, color="#EAF5EE", label=f"{low:g} to {high:g}")
     for name in view.elements + view.arrays:
-        against_frequency(
-            axes, view.results.frequencies(name), view.series(name, "power_balance"), label=short(name)
-        )
-    axes.set_ylabel("Radiated / accepted power")
+        against_frequency(axes, view.results.frequencies(name), _balance(view, name), label=short(name))
+    axes.set_ylabel("Radiated and lost / accepted power")
     legend(figure, 5)
     return figure
 
@@ -25,7 +30,7 @@ def _balance_figure(view: View) -> Figure:
 def _soundness(view: View) -> Table:
     rows = []
     for name in view.elements + view.arrays:
-        balance, frequencies = view.series(name, "power_balance"), view.results.frequencies(name)
+        balance, frequencies = _balance(view, name), view.results.frequencies(name)
         records = [view.results.record(name, f) for f in frequencies]
         several = view.array(name).port_count > 1
         matrices = (view.results.solution(name, f).s for f in view.shown(name))
@@ -51,8 +56,7 @@ def _soundness(view: View) -> Table:
         "Estimated error of S",
     ]
     caption = (
-        "Power balance is radiated over accepted power: 1 for a sound lossless model, and the efficiency "
-        "of a lossy one. "
+        "The balance is the power that is radiated or lost, over that accepted: 1 for any sound model. "
         "The solvers do not impose reciprocity, so it is a check too. The estimate is what the fast "
         "solver's reduction may add."
     )
@@ -92,7 +96,7 @@ def _meshes(view: View) -> list[Item]:
                         number(float(reflection_db(solution.s[0, 0]))),
                         number(np.abs(solution.s - base).max(), 3) if key != name else "",
                         number(metrics["gain_dbi"], 2),
-                        number(metrics["power_balance"], 3),
+                        number(np.fmax(metrics["power_accounted"], metrics["power_balance"]), 3),
                     ]
                 )
     header = [
@@ -130,7 +134,7 @@ def _meshes(view: View) -> list[Item]:
 
 def _reference(view: View) -> list[Item]:
     rows = []
-    for name, found in view.cross_checks.items():
+    for name, found in view.results.cross_checks.items():
         checked, frequency = view.plan(name).of, view.plan(name).frequencies[0]
         if found is None:
             return [f"There is no cross-check: {checked} was itself solved by whole-array PyNEC."]

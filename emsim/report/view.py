@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emsim.analysis.cross_check import Difference, difference
+from emsim.analysis.beam import MainBeam
 from emsim.analysis.excitation import Excitation
 from emsim.constants import Floats
 from emsim.geometry.array import Array
@@ -15,6 +15,12 @@ from emsim.store.results import Results
 from emsim.study.model import Plan
 
 MOST_ARRAYS = 8
+BEST = {  # each metric, and the sign that makes less of it better
+    "gain": ("gain_dbi", -1),
+    "sidelobe": ("sidelobe_db", 1),
+    "match": ("worst_active_s11_db", 1),
+    "taper": ("taper_rms_coherent", 1),
+}
 
 
 class View:
@@ -44,6 +50,11 @@ class View:
     ) -> Floats:
         chosen = self.results.frequencies(name) if frequencies is None else frequencies
         return np.array([self.results.metrics(name, f, excitation)[metric] for f in chosen])
+
+    def beam(self, name: str, frequency: float, excitation: str | None = None) -> MainBeam:
+        return MainBeam(
+            self.results.solution(name, frequency), self.results.drive(name, frequency, excitation)
+        )
 
     def serving(self, name: str, role: Any) -> list[str]:
         """The solved companions of a plan."""
@@ -90,7 +101,8 @@ class View:
     @cached_property
     def designed(self) -> list[str]:
         """Arrays with any excitation other than the uniform one."""
-        return [name for name in self.arrays if list(self.plan(name).excitations.values()) != [Excitation()]]
+        several = self.arrays + [name for name in self.elements if self.array(name).port_count > 1]
+        return [name for name in several if list(self.plan(name).excitations.values()) != [Excitation()]]
 
     @property
     def focus(self) -> list[str]:
@@ -109,14 +121,28 @@ class View:
     def has_currents(self, name: str) -> bool:
         return self.results.solution(name, self.shown(name)[0]).radiator.has_currents
 
+    def is_sky(self, name: str) -> bool:
+        """Whether an array looks at the zenith, or stands on level ground, so that it gets sky plots."""
+        array = self.array(name)
+        on_level_ground = array.ground is not None and array.ground.axis == "z"
+        return on_level_ground or (array.frame.boresight[2] > 0.99 and array.aperture.planar)
+
     @cached_property
-    def cross_checks(self) -> dict[str, Difference | None]:
-        """By the name of each reference; None if the array that it checks fell back to `nec` itself."""
-        found: dict[str, Difference | None] = {}
-        for name, plan in self.study.plans.items():
-            frequency, pair = plan.frequencies[0], (plan.of, name)
-            if plan.role == "reference" and all(frequency in self.results.frequencies(key) for key in pair):
-                ours, whole = (self.results.solution(key, frequency) for key in pair)
-                same = ours.solver == whole.solver
-                found[name] = None if same else difference(ours, whole, self.plan(plan.of).distance)
+    def looks_up(self) -> bool:
+        return all(map(self.is_sky, self.featured))
+
+    @cached_property
+    def best(self) -> dict[str, list[str]]:
+        """The settings of each sweep that are best in something, at their worst frequency, and in what."""
+        found: dict[str, list[str]] = {}
+        for names in self.sweeps.values():
+            table = np.array(
+                [
+                    [np.fmax.reduce(sign * self.series(name, metric)) for metric, sign in BEST.values()]
+                    for name in names
+                ]
+            )
+            for title, worst in zip(BEST, table.T, strict=True):
+                if np.isfinite(worst).any() and np.nanmax(worst) - np.nanmin(worst) > 1e-3:
+                    found.setdefault(names[np.nanargmin(worst)], []).append(title)
         return found

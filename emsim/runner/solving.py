@@ -11,16 +11,14 @@ from pathlib import Path
 
 from emsim import resources, validate
 from emsim.errors import InputError
-from emsim.formats.text import write_file
 from emsim.observer import Observer
 from emsim.registry import METRICS
 from emsim.runner.pool import DaskPool, Pool, dask_pool, local_pool
 from emsim.runner.scheduling import Job, require_fit, require_solvers, share, together, weight
 from emsim.runner.work import Outcome, work
 from emsim.store.folder import RunFolder, Survey
-from emsim.store.results import Results
 from emsim.study.model import Case, Study, solution_key
-from emsim.units import counted
+from emsim.units import counted, without_numbers
 
 Shard = tuple[int, int]
 """This shard's index from 0, and the number of shards."""
@@ -36,6 +34,7 @@ class Tally:
     reused: int = 0
     companions: int = 0
     failures: list[tuple[Case, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # of the gathered results
 
 
 class _Meter:
@@ -88,6 +87,7 @@ class _Run:
         self.folder, self.observer, self.survey = folder, observer, survey
         self.solved: set[str] = set()
         self.failed: dict[str, str] = {}
+        self.notes: dict[tuple[str, str], str] = {}  # the first of each kind
 
     def needs_solving(self, case: Case) -> bool:
         return solution_key(case.key) not in self.survey.places
@@ -108,7 +108,7 @@ class _Run:
             self.solved.add(case.key)
         if case.plan.role == "array":
             for note in outcome.notes:
-                self.observer.note(f"{case.plan.of or case.name}: {note}")
+                self.notes.setdefault((case.plan.of or case.name, without_numbers(note)), f"{case}: {note}")
 
     def solve(self, pending: Sequence[Case], most: int | None, cluster: Pool | None) -> None:
         """Slow jobs go first, and the rest by frequency, so that a worker reuses its element's solution."""
@@ -168,15 +168,10 @@ def solve_study(
         if pending := [case for case in cases if case.key not in finished]:
             _require_means([case for case in pending if run.needs_solving(case)], cluster)
             run.solve(pending, jobs, cluster)
+    if shard is not None:  # a whole run says them once it has gathered
+        for note in run.notes.values():
+            observer.note(note)
     own = [case.key for case in cases if case.plan.role == "array" and case.key not in run.failed]
     count = len(run.solved & set(own))
     failures = [(case, run.failed[case.key]) for case in cases if case.key in run.failed]
     return Tally(count, len(own) - count, len(run.solved) - count, failures)
-
-
-def gather(study: Study, folder: RunFolder, survey: Survey, observer: Observer) -> None:
-    """Write results.h5 and summary.csv. The caller holds the folder's lock."""
-    for note in folder.gather(study, survey):
-        observer.note(note)
-    with Results(folder.results) as results:
-        write_file(folder.path / "summary.csv", results.summary_csv())

@@ -44,7 +44,7 @@ def _seen_by(case: Case, solution: Solution) -> Solution:
 
 
 def _finish(case: Case, solution: Solution, is_fresh: bool, metrics: Mapping[str, Kind]) -> Outcome:
-    outcome = Outcome(notes=solution.notes)
+    outcome = Outcome()
     try:
         if is_fresh:
             outcome = replace(outcome, solution=casefile.solution_bytes(solution_key(case.key), solution))
@@ -53,7 +53,8 @@ def _finish(case: Case, solution: Solution, is_fresh: bool, metrics: Mapping[str
             evaluate(solution, design, case.plan.distance, metrics)
             for design in case.plan.excitations.values()
         ]
-        return replace(outcome, evaluations=casefile.evaluation_bytes(case.key, evaluations))
+        notes = (*solution.notes, *(note for evaluation in evaluations for note in evaluation.notes))
+        return replace(outcome, evaluations=casefile.evaluation_bytes(case.key, evaluations), notes=notes)
     except Exception as error:  # one case must not take the run with it
         return _failed(error, outcome)
 

@@ -1,7 +1,7 @@
 """Checks a model, chooses its solver, and solves it."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from emsim import validate
 from emsim.errors import EmsimWarning, InputError, SolverError
-from emsim.geometry.array import Array
+from emsim.geometry.array import Antenna, Array, as_array
 from emsim.geometry.checks import check, require_sound
 from emsim.solvers.cost import Cost, require_memory
 from emsim.solvers.fallback import fast_cost, solve_wires, whole_array_cost
@@ -17,10 +17,12 @@ from emsim.solvers.openems.programs import require_programs
 from emsim.solvers.openems.solver import openems_cost, solve_openems
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Task
-from emsim.units import format_frequency
+from emsim.units import band_in_hertz, format_frequency
 
 DEFAULT_TOLERANCE = 1e-4
 RECIPROCAL_WITHIN = 0.02
+MOST_BALANCE_WORK = 20_000
+"""Square wavelengths of aperture times hundreds of segments."""
 
 
 @dataclass(frozen=True)
@@ -78,31 +80,56 @@ def solve_task(task: Task, solver: str | None) -> list[Solution]:
     return [_vetted(solution) for solution in entry.solve(task)]
 
 
+def _balance_doubts(solution: Solution) -> list[str]:
+    """Under uniform drive. Where that would take long, one element of each kind is checked in its place."""
+    array, where = solution.array, format_frequency(solution.frequency)
+    middle, longest = np.sort([array.span(axis) for axis in array.frame.axes])[1:] / solution.wavelength + 2
+    if (
+        middle * longest * max(1, array.segment_count / 100) < MOST_BALANCE_WORK
+        or not solution.radiator.has_currents
+    ):
+        return solution.power_budget().doubts(where)
+    if len(array) == 1:  # a remote dummy wire: no pattern can be sampled
+        return []
+    each = array.driven[np.unique(array.kind_of[array.driven], return_index=True)[1]]
+    lone = [
+        solve_task(Task(array.subset([index]), (solution.frequency,), DEFAULT_TOLERANCE), None)[0]
+        for index in each
+    ]
+    return [doubt for one in lone for doubt in _balance_doubts(one)]
+
+
 def solve_band(
-    array: Array,
-    frequencies: Sequence[float],
+    array: Array | Antenna,
+    frequencies: Iterable[float | str],
     solver: str | None = None,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> list[Solution]:
     """`solve` at several frequencies. For patches, they all come from the same runs."""
-    band = tuple(validate.positive("frequency", frequency) for frequency in frequencies)
-    validate.whole("the number of frequencies", len(band))
+    array, band = as_array(array), band_in_hertz(frequencies)
     solved = solve_task(Task(array, band, tolerance), solver)
     findings = tuple(finding.message for finding in check(array, band))
-    solutions = [replace(solution, notes=findings + solution.notes) for solution in solved]
+    solutions = [
+        replace(solution, notes=(*findings, *solution.notes, *_balance_doubts(solution)))
+        for solution in solved
+    ]
     for note in dict.fromkeys(note for solution in solutions for note in solution.notes):
         warnings.warn(note, EmsimWarning, stacklevel=2)
     return solutions
 
 
 def solve(
-    array: Array, frequency: float, solver: str | None = None, *, tolerance: float = DEFAULT_TOLERANCE
+    array: Array | Antenna,
+    frequency: float | str,
+    solver: str | None = None,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
 ) -> Solution:
-    """Solve an array at `frequency` in hertz for all of its ports.
+    """Solve an array or a bare element at `frequency`, in hertz or like "300 MHz", for all of its ports.
 
     The default solver is "coupled" for wires and "openems" for patches. `tolerance` bounds the error that
     `coupled` adds to any entry of S. A model that fails its checks raises ModelError; lesser findings,
-    and a change of solver, are warned of and kept in the solution's `notes`.
+    a change of solver and a failed power balance are warned of and kept in the solution's `notes`.
     """
     return solve_band(array, [frequency], solver, tolerance=tolerance)[0]

@@ -1,5 +1,6 @@
 """What a solver knows of the fields that each port launches, and how that is stored."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple
 
@@ -41,6 +42,12 @@ class Radiator:
     def near_field(self, points: Floats, waves: Complexes) -> Complexes:
         """E in V/m at (m, 3) points; zero inside a wire or behind the ground."""
         raise InputError(_NO_CURRENTS)
+
+    def losses(
+        self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes
+    ) -> tuple[float, float]:
+        """Watts lost in the model and in the ground, given these values at the ports; NaN if not known."""
+        return (0.0 if array.lossless else math.nan), 0.0
 
     def datasets(self) -> dict[str, Dataset]:
         raise NotImplementedError

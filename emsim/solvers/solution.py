@@ -1,9 +1,9 @@
 """An array solved at one frequency for all of its ports. Any excitation is algebra from here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,21 +13,26 @@ from emsim.constants import C0, ETA0, Complexes, Floats
 from emsim.errors import InputError
 from emsim.geometry.array import Array
 from emsim.geometry.frame import spherical
-from emsim.solvers.drive import Drive, wave_ratio
+from emsim.solvers.drive import Drive, impedances, source_waves, terminals
+from emsim.solvers.far_field import FarField, gain_dbi
+from emsim.solvers.peak import Peak
+from emsim.solvers.power import PowerBudget
 from emsim.solvers.radiator import Radiator
 from emsim.solvers.sphere import Intensity, Sphere
 
-FLOOR_DB = -300.0
+if TYPE_CHECKING:
+    import skrf
 
 
-def decibels(power: ArrayLike) -> Floats:
-    """10 log10, with nulls at FLOOR_DB."""
-    return 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
+def as_network(
+    frequencies: Sequence[float], s: Complexes, impedance: float, name: str = "array"
+) -> "skrf.Network":
+    """`s` is (frequencies, ports, ports)."""
+    import skrf  # it brings pandas, which nothing else should wait for
 
-
-def gain_dbi(field: Complexes, power: float) -> Floats:
-    """Gain of r E (volts, components on the last axis) against `power` in watts."""
-    return decibels(2 * np.pi / ETA0 * (np.abs(field) ** 2).sum(axis=-1) / power)
+    return skrf.Network(
+        frequency=skrf.Frequency.from_f(np.array(frequencies), unit="Hz"), s=s, z0=impedance, name=name
+    )
 
 
 @runtime_checkable
@@ -39,18 +44,6 @@ class Design(Protocol):
 
 AnyDrive = Design | Drive | ArrayLike | None
 """An Excitation, incident waves (one for each port or each driven element), or None for uniform."""
-
-
-@dataclass(frozen=True, eq=False)
-class FarField:
-    """r E exp(+jkr) in peak volts, with the phase counted from the origin."""
-
-    e_theta: Complexes
-    e_phi: Complexes
-
-    @property
-    def magnitude(self) -> Floats:
-        return np.hypot(np.abs(self.e_theta), np.abs(self.e_phi))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +59,7 @@ class Solution:
     error_estimate: float | None = None
     isolated: "Solution | Callable[[], Solution] | None" = None  # a function is called when first needed
     seconds: float = 0.0  # that the solver took; for the whole band, if it solved one
+    extent: Sphere | None = None  # of what radiates, where that is much less than the whole model
 
     def __post_init__(self) -> None:
         if self.s.shape != (self.array.port_count,) * 2:
@@ -84,10 +78,16 @@ class Solution:
         one = np.eye(len(self.s))
         return self.array.reference_impedance * np.linalg.solve(one - self.s, one + self.s)
 
+    def network(self) -> "skrf.Network":
+        """S as a scikit-rf Network of one frequency."""
+        return as_network([self.frequency], self.s[None], self.array.reference_impedance)
+
     @cached_property
     def sphere(self) -> Sphere:
         array = self.array
-        return Sphere.around(array.frame.axes, array.electrical_size(self.wavelength), array.ground)
+        return self.extent or Sphere.around(
+            array.frame.axes, array.electrical_size(self.wavelength), array.ground
+        )
 
     @cached_property
     def _uncoupled(self) -> "Solution | None":
@@ -103,8 +103,12 @@ class Solution:
             return excitation
         if isinstance(excitation, Design):
             return excitation.on(self)
+        array = self.array
+        if excitation is not None:
+            return Drive(array.port_waves(excitation))
+        values = array.port_drives * array.port_scales
         return Drive(
-            self.array.port_drives.copy() if excitation is None else self.array.port_waves(excitation)
+            source_waves(self.s, array.reference_impedance, array.port_sources, values), sources=values
         )
 
     def waves(self, excitation: AnyDrive = None) -> Complexes:
@@ -113,32 +117,39 @@ class Solution:
 
     def voltage_drive(self, voltages: ArrayLike) -> Complexes:
         """The waves that put these peak voltages on the ports, as ideal sources would."""
-        scaled = self.waves(voltages) / np.sqrt(2 * self.array.reference_impedance)
-        return np.linalg.solve(np.eye(len(self.s)) + self.s, scaled)
+        kinds = np.full(len(self.s), "voltage")
+        return source_waves(self.s, self.array.reference_impedance, kinds, self.waves(voltages))
+
+    def _terminals(self, excitation: AnyDrive) -> tuple[Complexes, Complexes]:
+        return terminals(self.s, self.array.reference_impedance, self.waves(excitation))
 
     def port_voltages(self, excitation: AnyDrive = None) -> Complexes:
-        a = self.waves(excitation)
-        return np.sqrt(2 * self.array.reference_impedance) * (a + self.s @ a)
+        """Peak volts across each port."""
+        return self._terminals(excitation)[0]
+
+    def port_currents(self, excitation: AnyDrive = None) -> Complexes:
+        """Peak amperes into each port."""
+        return self._terminals(excitation)[1]
+
+    def port_powers(self, excitation: AnyDrive = None) -> Floats:
+        """Watts into each port; below zero where it gives back what its neighbours send."""
+        volts, amperes = self._terminals(excitation)
+        return (volts * amperes.conj()).real / 2
 
     def active_reflection(self, excitation: AnyDrive = None) -> Complexes:
         """Reflected over incident wave at each port with all driven; NaN at a port with no drive."""
-        a = self.waves(excitation)
-        return wave_ratio(self.s @ a, a)
+        return self.drive(excitation).reflection(self.s)
 
     def active_impedance(self, excitation: AnyDrive = None) -> Complexes:
-        """Voltage over current at each port with all driven, in ohms."""
-        a = self.waves(excitation)
-        b = self.s @ a
-        return self.array.reference_impedance * np.divide(
-            a + b, a - b, out=np.full_like(a, np.nan), where=a != b
-        )
+        """Voltage over current at each port with all driven, in ohms; NaN where no current flows."""
+        return impedances(*self._terminals(excitation))
 
     def available_power(self, excitation: AnyDrive = None) -> float:
-        return float((np.abs(self.waves(excitation)) ** 2).sum())
+        return self.drive(excitation).available_power
 
     def accepted_power(self, excitation: AnyDrive = None) -> float:
         a = self.waves(excitation)
-        return self.available_power(a) - float((np.abs(self.s @ a) ** 2).sum())
+        return float((np.abs(a) ** 2).sum()) - float((np.abs(self.s @ a) ** 2).sum())
 
     def field(self, directions: ArrayLike, excitation: AnyDrive = None) -> Complexes:
         """The far field r E as (..., 3) Cartesian volts, towards (..., 3) unit vectors."""
@@ -165,8 +176,8 @@ class Solution:
 
     def realized_gain(self, theta: ArrayLike, phi: ArrayLike, excitation: AnyDrive = None) -> Floats:
         """Realised gain in dBi, against the available power."""
-        a = self.waves(excitation)
-        return gain_dbi(self.field(spherical(theta, phi)[0], a), self.available_power(a))
+        drive = self.drive(excitation)
+        return gain_dbi(self.field(spherical(theta, phi)[0], drive), drive.available_power)
 
     def intensity(self, excitation: AnyDrive = None) -> Intensity:
         """The radiation intensity as a function of direction, made once for many calls."""
@@ -177,6 +188,15 @@ class Solution:
             return (field.real**2 + field.imag**2).sum(axis=-1) / (2 * ETA0)
 
         return towards
+
+    def peak(self, excitation: AnyDrive = None) -> Peak:
+        """The greatest gain anywhere. Of equal lobes, it is the one nearest boresight."""
+        drive = self.drive(excitation)
+        intensity = self.intensity(drive)
+        direction = self.sphere.peak(
+            intensity, self.array.frame.boresight if drive.aim is None else drive.aim
+        )
+        return Peak.towards(direction, intensity, self.accepted_power(drive), self.array.ground)
 
     def currents(self, excitation: AnyDrive = None) -> Complexes:
         """Peak amperes at the centre of each of `array.segments`."""
@@ -189,8 +209,17 @@ class Solution:
 
     def radiated_power(self, excitation: AnyDrive = None) -> float:
         """The far field integrated over all directions, in watts."""
-        directions, solid_angles = self.sphere.quadrature()
-        return float(solid_angles @ self.intensity(excitation)(directions))
+        return self.sphere.integral(self.intensity(excitation))
+
+    def power_budget(self, excitation: AnyDrive = None) -> PowerBudget:
+        """The accepted power, and what of it is radiated, lost in the wires and lost in the ground."""
+        a = self.waves(excitation)
+        losses = self.radiator.losses(self.array, a, *self._terminals(a))
+        return PowerBudget(self.accepted_power(a), self.radiated_power(a), *losses)
+
+    def efficiency(self, excitation: AnyDrive = None) -> float:
+        """The share of the accepted power that is not lost. An error in the power balance leaves it alone."""
+        return self.power_budget(excitation).efficiency
 
     def power_balance(self, excitation: AnyDrive = None) -> float:
         """Radiated over accepted power: 1 for a sound lossless model, else the radiation efficiency."""

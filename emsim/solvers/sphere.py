@@ -69,6 +69,10 @@ class Sphere:
         directions = spherical(theta, phi)[0].reshape(-1, 3) @ axes
         return self._lit(directions), np.repeat(weights, spokes) * 2 * np.pi / spokes
 
+    def integral(self, intensity: Intensity) -> float:
+        directions, solid_angles = self.quadrature()
+        return float(solid_angles @ intensity(directions))
+
     def _lit(self, directions: Floats) -> Floats:
         return directions if self.ground is None else self.ground.fold(directions)
 

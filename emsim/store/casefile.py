@@ -122,12 +122,15 @@ def get_record(group: h5py.Group) -> Record:
 
 def _put_evaluation(group: h5py.Group, evaluation: Evaluation) -> None:
     group.attrs.update(evaluation.metrics)
+    if evaluation.notes:
+        label(group.create_dataset("warnings", data="\n".join(evaluation.notes)), "text", "")
     put(group, "waves", evaluation.waves, "sqrt(W)", "port")
     for name, cut in evaluation.cuts.items():
         out = group.create_group(f"cuts/{name}")
         out.attrs.update(
             accepted_power_w=cut.accepted_power, available_power_w=cut.available_power, aim_deg=cut.aim
         )
+        out.attrs.update(is_aimed=int(cut.is_aimed), label=cut.label)
         put(out, "angle", cut.angles, "degree", "angle")
         put(out, "field", np.stack([cut.co, cut.cross]).astype(np.complex64), "V", "co_cross,angle")
     for name, near in evaluation.near_cuts.items():
@@ -142,6 +145,11 @@ def get_metrics(group: h5py.Group, index: int) -> dict[str, float]:
     return {name: value.item() for name, value in group[f"excitations/{index}"].attrs.items()}
 
 
+def get_notes(group: h5py.Group, index: int) -> tuple[str, ...]:
+    stored = group.get(f"excitations/{index}/warnings")
+    return () if stored is None else tuple(stored[()].decode().splitlines())
+
+
 def get_evaluation(group: h5py.Group, index: int) -> Evaluation:
     stored, cuts = group[f"excitations/{index}"], {}
     for name, cut in stored["cuts"].items():
@@ -149,12 +157,21 @@ def get_evaluation(group: h5py.Group, index: int) -> Evaluation:
         accepted, available, aim = (
             float(cut.attrs[key]) for key in ("accepted_power_w", "available_power_w", "aim_deg")
         )
-        cuts[name] = Cut(cut["angle"][()], co, cross, accepted, available, aim)
+        cuts[name] = Cut(
+            cut["angle"][()],
+            co,
+            cross,
+            accepted,
+            available,
+            aim,
+            bool(cut.attrs.get("is_aimed")),
+            cut.attrs.get("label", Cut.label),
+        )
     near = {
         name: NearCut(cut["position"][()], *cut["field"][()])
         for name, cut in stored.get("near_cuts", {}).items()
     }
-    return Evaluation(stored["waves"][()], get_metrics(group, index), cuts, near)
+    return Evaluation(stored["waves"][()], get_metrics(group, index), cuts, near, get_notes(group, index))
 
 
 def _file_of(name: str, fill: Callable[[h5py.Group], None]) -> bytes:

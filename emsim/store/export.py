@@ -33,7 +33,7 @@ def export(
     format: str,
     *,
     array: str | None = None,
-    frequency: float | None = None,
+    frequency: float | str | None = None,
     excitation: str | None = None,
     port: int | str | None = None,
     cut: str = "along",

@@ -27,7 +27,8 @@ from emsim.errors import InputError, StoreError
 from emsim.formats.text import PARTIAL, make_folder, replacing, write_file
 from emsim.store import casefile
 from emsim.store.casefile import DAMAGE, NewerFormat
-from emsim.store.results import RESULTS, Results, open_hdf5, write_results
+from emsim.store.results import RESULTS, Results, open_hdf5
+from emsim.store.writing import write_results
 from emsim.study.model import Case, Study, solution_key
 
 PREVIOUS = "results.previous.h5"

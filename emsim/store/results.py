@@ -1,44 +1,33 @@
-"""results.h5: writing it from finished cases, and reading it lazily."""
+"""Reads results.h5 lazily."""
 
 import contextlib
-import io
+import itertools
 import math
 import os
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
-from functools import cached_property
-from importlib import metadata
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import h5py
-import numpy as np
 
-import emsim
+from emsim.analysis.cross_check import Difference, difference
 from emsim.analysis.evaluation import Evaluation
 from emsim.constants import Complexes
 from emsim.errors import InputError, StoreError
-from emsim.formats.text import csv_text, replacing
 from emsim.registry import METRICS, suggest
-from emsim.solvers.drive import Drive
-from emsim.solvers.solution import Solution
+from emsim.solvers.drive import Drive, impedances, terminals
+from emsim.solvers.solution import Solution, as_network
 from emsim.store import casefile
-from emsim.store.casefile import DAMAGE, FORMAT_VERSION, LIBRARY_FORMAT, Record, check_version, label, put
-from emsim.study.model import Case, Plan, Study, solution_key
-from emsim.units import format_frequency
+from emsim.store.casefile import DAMAGE, Record, check_version
+from emsim.study.model import Plan, Study
+from emsim.units import counted, format_frequency, in_hertz, without_numbers
+
+if TYPE_CHECKING:
+    import skrf
 
 RESULTS = "results.h5"
-LIBRARIES = ("PyNEC", "numpy", "scipy", "numba", "h5py", "joblib")
-FIRST_COLUMNS = """
-    gain_dbi realized_gain_dbi beamwidth_deg sidelobe_db sidelobe_deg power_balance
-    taper_rms_raw taper_rms_magnitude taper_rms_coherent
-    uncoupled_taper_rms_raw uncoupled_taper_rms_magnitude uncoupled_taper_rms_coherent
-    gain_anywhere_dbi beam_deg beam_azimuth_deg beamwidth_across_deg sidelobe_azimuth_deg
-    worst_active_s11_db worst_port uncoupled_sidelobe_db
-    uncompensated_sidelobe_db uncompensated_realized_gain_dbi uncompensated_worst_active_s11_db
-""".split()  # noqa: SIM905
-"""These keep their places in summary.csv, for programs that count columns. Others follow "solver"."""
 
 
 def open_hdf5(path: Path) -> h5py.File:
@@ -46,14 +35,14 @@ def open_hdf5(path: Path) -> h5py.File:
     file = h5py.File(path, "r", locking=False)
     try:
         check_version(file, path)
-        _small_cache(file)
+        small_cache(file)
     except BaseException:
         file.close()
         raise
     return file
 
 
-def _small_cache(file: h5py.File) -> None:
+def small_cache(file: h5py.File) -> None:
     """HDF5's metadata cache would otherwise take many times its nominal 32 MB on thousands of cases."""
     config = file.id.get_mdc_config()
     config.set_initial_size, config.initial_size, config.min_size, config.max_size = (
@@ -65,88 +54,8 @@ def _small_cache(file: h5py.File) -> None:
     file.id.set_mdc_config(config)
 
 
-class _Forgiving(io.FileIO):
-    """Keeps a failed write from HDF5, which cannot close a file safely after one, for `verify` to raise."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        view = memoryview(data).cast("B")
-        rest = view
-        while len(rest) and self.failure is None:
-            try:
-                rest = rest[super().write(rest) :]
-            except OSError as error:
-                self.failure = error
-        return len(view)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-            return size or 0
-
-    def verify(self) -> None:
-        if self.failure is not None:
-            raise self.failure
-
-
-def _group_name(plan: str) -> str:
+def group_name(plan: str) -> str:
     return "arrays/" + ("%2E" if plan == "." else quote(plan, safe=" []=,+()"))
-
-
-Opener = Callable[[str], AbstractContextManager[h5py.Group]]
-"""Opens a stored solution or case by its key."""
-
-
-def write_results(
-    path: Path, study: Study, solutions: set[str], finished: set[str], open_group: Opener
-) -> None:
-    """Gather the `solutions` and the `finished` cases one at a time, and only then replace `path`."""
-    with replacing(path) as temporary, _Forgiving(temporary, "w+") as raw:
-        try:
-            with h5py.File(raw, "w", libver=LIBRARY_FORMAT) as file:
-                _small_cache(file)
-                file.attrs.update(
-                    format="emsim results", format_version=FORMAT_VERSION, emsim_version=emsim.__version__
-                )
-                file.attrs.update({f"{name}_version": metadata.version(name) for name in LIBRARIES})
-                label(file.create_dataset("study", data=study.to_json()), "JSON, SI", "")
-                file.create_group("cases")
-                for key in sorted(solutions):
-                    with open_group(key) as stored:
-                        casefile.copy_solution(stored, file.create_group(f"solutions/{key}"))
-                    raw.verify()
-                for name, plan in study.plans.items():
-                    cases = [case for f in plan.frequencies if (case := Case(name, plan, f)).key in finished]
-                    for _ in _write_plan(file, name, plan, cases, open_group):
-                        raw.verify()
-        finally:
-            raw.verify()
-
-
-def _write_plan(
-    file: h5py.File, name: str, plan: Plan, cases: list[Case], open_group: Opener
-) -> Iterator[None]:
-    group = file.create_group(_group_name(name))
-    group.attrs.update(name=name, role=plan.role, reference_impedance=plan.array.reference_impedance)
-    group.attrs["excitations"] = list(plan.excitations)
-    put(group, "positions", plan.array.positions, "m", "element,xyz")
-    put(group, "frequency", np.array([case.frequency for case in cases]), "Hz", "frequency")
-    put(group, "case", np.array([case.key for case in cases], dtype="S40"), "key in /cases", "frequency")
-    s = group.create_dataset("s", (len(cases), plan.array.port_count, plan.array.port_count), complex)
-    label(s, "1", "frequency,port,port")
-    for index, case in enumerate(cases):
-        solution = file[f"solutions/{solution_key(case.key)}"]
-        s[index] = solution["s"][()]
-        if case.key not in file["cases"]:
-            target = file.create_group(f"cases/{case.key}")
-            target.attrs.update(solution.attrs)
-            target.update(solution)  # as links, so that a case reads whole and its currents are kept once
-            with open_group(case.key) as stored:
-                target.copy(stored["excitations"], "excitations")
-        yield
 
 
 class Results:
@@ -165,6 +74,7 @@ class Results:
                 k.removesuffix("_version"): str(v) for k, v in self._file.attrs.items() if k != "format"
             }
         self._keys: dict[str, dict[float, str]] = {}
+        self._metrics = lru_cache(maxsize=1000)(self._read_metrics)  # a report asks for each many times
 
     def __enter__(self) -> "Results":
         return self
@@ -197,9 +107,7 @@ class Results:
     def columns(self) -> list[str]:
         """The names of the metrics: emsim's own, then those from outside that this run had."""
         outside = (name for plan in self.study.plans.values() for name in plan.made_by.metrics)
-        return list(
-            dict.fromkeys([*FIRST_COLUMNS, *(name for name in METRICS if METRICS[name].built_in), *outside])
-        )
+        return list(dict.fromkeys([*(name for name in METRICS if METRICS[name].built_in), *outside]))
 
     def _plan(self, array: str) -> Plan:
         if array not in self.study.plans:
@@ -210,7 +118,7 @@ class Results:
         self._plan(array)
         if array not in self._keys:
             with self._reading():
-                group = self._file[_group_name(array)]
+                group = self._file[group_name(array)]
                 keys = [key.decode() for key in group["case"][()]]
                 self._keys[array] = dict(zip(group["frequency"][()].tolist(), keys, strict=True))
         return self._keys[array]
@@ -219,9 +127,11 @@ class Results:
         """Those at which `array` was solved."""
         return list(self._cases(array))
 
-    def match(self, array: str, frequency: float) -> float:
+    def match(self, array: str, frequency: float | str) -> float:
         """The solved frequency that `frequency` means."""
-        solved = self.frequencies(array)
+        solved, frequency = self._cases(array), in_hertz(frequency)
+        if frequency in solved:
+            return frequency
         nearest = min(solved, key=lambda f: abs(f - frequency), default=math.nan)
         if not math.isclose(nearest, frequency, rel_tol=1e-8):
             advice = f"the nearest is {format_frequency(nearest)}" if solved else "all of its cases failed"
@@ -230,9 +140,9 @@ class Results:
             )
         return nearest
 
-    def _case(self, array: str, frequency: float) -> h5py.Group:
+    def _case(self, array: str, frequency: float | str) -> h5py.Group:
         cases = self._cases(array)
-        return self._file[f"cases/{cases.get(frequency) or cases[self.match(array, frequency)]}"]
+        return self._file[f"cases/{cases[self.match(array, frequency)]}"]
 
     def excitation_name(self, array: str, excitation: str | None) -> str:
         """`excitation` checked, or the array's first."""
@@ -246,7 +156,7 @@ class Results:
     def _index(self, array: str, excitation: str | None) -> int:
         return list(self._plan(array).excitations).index(self.excitation_name(array, excitation))
 
-    def solution(self, array: str, frequency: float) -> Solution:
+    def solution(self, array: str, frequency: float | str) -> Solution:
         with self._reading():
             return casefile.get_solution(self._case(array, frequency), self._plan(array).array)
 
@@ -254,25 +164,65 @@ class Results:
         """(frequencies, ports, ports)."""
         self._plan(array)
         with self._reading():
-            return self._file[_group_name(array)]["s"][()]
+            return self._file[group_name(array)]["s"][()]
 
-    def evaluation(self, array: str, frequency: float, excitation: str | None = None) -> Evaluation:
+    def evaluation(self, array: str, frequency: float | str, excitation: str | None = None) -> Evaluation:
         """The stored waves, metrics and cuts of one of the study's excitations (default: the first)."""
         with self._reading():
             return casefile.get_evaluation(self._case(array, frequency), self._index(array, excitation))
 
-    def drive(self, array: str, frequency: float, excitation: str | None = None) -> Drive:
-        """The stored waves, aimed at the beam that they made."""
-        stored = self.evaluation(array, frequency, excitation)
-        return Drive(stored.waves, (stored.metrics["beam_deg"], stored.metrics.get("beam_azimuth_deg", 0.0)))
-
-    def metrics(self, array: str, frequency: float, excitation: str | None = None) -> dict[str, float]:
-        """A row of the summary, with NaN for what does not apply."""
+    def _waves(self, array: str, frequency: float | str, excitation: str | None) -> Complexes:
         with self._reading():
-            stored = casefile.get_metrics(self._case(array, frequency), self._index(array, excitation))
-        return dict.fromkeys(self.columns, math.nan) | stored
+            return self._case(array, frequency)[f"excitations/{self._index(array, excitation)}/waves"][()]
 
-    def record(self, array: str, frequency: float) -> Record:
+    def drive(self, array: str, frequency: float | str, excitation: str | None = None) -> Drive:
+        """The stored waves, with their excitation's aim and failures."""
+        plan = self._plan(array)
+        design = plan.excitations[self.excitation_name(array, excitation)]
+        return design.as_drive(plan.array, self._waves(array, frequency, excitation))
+
+    def ports(
+        self, array: str, frequency: float | str, excitation: str | None = None
+    ) -> dict[str, Complexes]:
+        """Each port's peak `voltage` and `current`, its `impedance`, and the `power` into it."""
+        with self._reading():
+            s = self._case(array, frequency)["s"][()]
+        volts, amperes = terminals(
+            s, self._plan(array).array.reference_impedance, self._waves(array, frequency, excitation)
+        )
+        return {
+            "voltage": volts,
+            "current": amperes,
+            "impedance": impedances(volts, amperes),
+            "power": (volts * amperes.conj()).real / 2,
+        }
+
+    def _read_metrics(self, array: str, frequency: float | str, index: int) -> dict[str, float]:
+        with self._reading():
+            return casefile.get_metrics(self._case(array, frequency), index)
+
+    def metrics(self, array: str, frequency: float | str, excitation: str | None = None) -> dict[str, float]:
+        """A row of the summary, with NaN for what does not apply."""
+        return dict.fromkeys(self.columns, math.nan) | self._metrics(
+            array, frequency, self._index(array, excitation)
+        )
+
+    def notes(self, array: str, frequency: float | str, excitation: str | None = None) -> tuple[str, ...]:
+        """The warnings of one case: its solver's, then its excitation's."""
+        with self._reading():
+            case = self._case(array, frequency)
+            return (
+                *casefile.get_record(case).notes,
+                *casefile.get_notes(case, self._index(array, excitation)),
+            )
+
+    def network(self, array: str) -> "skrf.Network":
+        """S over the band, as a scikit-rf Network."""
+        return as_network(
+            self.frequencies(array), self.s(array), self._plan(array).array.reference_impedance, array
+        )
+
+    def record(self, array: str, frequency: float | str) -> Record:
         with self._reading():
             return casefile.get_record(self._case(array, frequency))
 
@@ -293,14 +243,53 @@ class Results:
                     yield (
                         row
                         | {key: None if math.isnan(v) else v for key, v in metrics.items()}
-                        | {"solver": solver}
+                        | {
+                            "solver": solver,
+                            "warnings": "; ".join(self.notes(name, frequency, excitation)) or None,
+                        }
                     )
 
-    def summary_csv(self) -> str:
-        swept = dict.fromkeys(key for plan in self.study.plans.values() for key in plan.parameters)
-        header = ["array", "frequency_hz", "excitation", *swept, *FIRST_COLUMNS, "solver"]
-        header += [name for name in self.columns if name not in FIRST_COLUMNS]
-        return csv_text(header, ([row.get(key) for key in header] for row in self.summary()))
+    def warnings(self) -> list[str]:
+        """All that the reader of these results should know, each kind of doubt said once for an array."""
+        study, found = self.study, list(self.study.notes)
+        if missing := sum(
+            len(plan.frequencies) - len(self.frequencies(name)) for name, plan in study.plans.items()
+        ):
+            found.append(f"{missing} cases failed and are left out; emsim status names them")
+        alike: dict[
+            tuple[str, str], list[str]
+        ] = {}  # by the array, or its sweep, and the words without numbers
+        for name in self.arrays:
+            plan = study.plans[name]
+            notes = [(name, finding.message) for finding in plan.findings]
+            for frequency, excitation in itertools.product(self.frequencies(name), plan.excitations):
+                where = f"{name}, {excitation}" if len(plan.excitations) > 1 else name
+                where += f" at {format_frequency(frequency)}" if len(plan.frequencies) > 1 else ""
+                notes += [(where, note) for note in self.notes(name, frequency, excitation)]
+            for where, note in notes:
+                alike.setdefault((plan.of or name, without_numbers(note)), []).append(f"{where}: {note}")
+        for first, *more in alike.values():
+            found.append(f"{first} (and likewise in {counted(len(more), 'more case')})" if more else first)
+        for name, apart in self.cross_checks.items():
+            if apart is not None and apart.exceeds(study.plans[name].tolerance):
+                found.append(
+                    f"{study.plans[name].of}: whole-array PyNEC differs by {apart.s:.1e} in S and by "
+                    f"{max(apart.far_field, apart.near_field):.1%} of the peak field, which is more than the "
+                    "tolerance allows; compare a run with --solver nec"
+                )
+        return list(dict.fromkeys(found))
+
+    @cached_property
+    def cross_checks(self) -> dict[str, Difference | None]:
+        """By the name of each reference; None if the array that it checks fell back to `nec` itself."""
+        found: dict[str, Difference | None] = {}
+        for name, plan in self.study.plans.items():
+            frequency, pair = plan.frequencies[0], (plan.of, name)
+            if plan.role == "reference" and all(frequency in self.frequencies(key) for key in pair):
+                ours, whole = (self.solution(key, frequency) for key in pair)
+                same = ours.solver == whole.solver
+                found[name] = None if same else difference(ours, whole, self._plan(plan.of).distance)
+        return found
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:

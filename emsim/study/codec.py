@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from emsim.analysis.excitation import Excitation, NullFill
+from emsim.analysis.excitation import PARTS, Excitation
 from emsim.geometry.array import Antenna, Array
 from emsim.geometry.element import Element, Line, Load, Network, Port, Wire
 from emsim.geometry.ground import Ground
 from emsim.geometry.layout import Layout
 from emsim.geometry.patch import Patch
+from emsim.geometry.shape import TOLERANCE
 
 
 def fields(record: Any) -> dict[str, Any]:
@@ -71,8 +72,7 @@ def decode_element(data: dict[str, Any]) -> Antenna:
 
 def decode_excitation(data: dict[str, Any]) -> Excitation:
     parts = _decode(data)
-    if "null_fill" in parts:
-        parts["null_fill"] = NullFill(**parts["null_fill"])
+    parts |= {name: kind(**parts[name]) for name, kind in PARTS.items() if name in parts}
     # Unchecked, so that results open even where their taper's own file is missing.
     own = {name: parts.pop(name) for name in fields(Excitation()) if name in parts}
     return Excitation().changed(**own, settings=tuple(sorted(parts.items())), _taper=None)
@@ -81,7 +81,8 @@ def decode_excitation(data: dict[str, Any]) -> Excitation:
 def encode_array(array: Array) -> dict[str, Any]:
     """All but the elements themselves."""
     alike = not np.ptp(array.rotations, axis=0).any()
-    return {
+    shape = {"shape": array.shape, "shape_tolerance": array.shape_tolerance}
+    return {name: value for name, value in shape.items() if value not in (None, TOLERANCE)} | {
         "kind_of": encode(array.kind_of[:1] if len(array.kinds) == 1 else array.kind_of),
         "positions": encode(array.positions),
         "rotations": encode(array.rotations[:1] if alike else array.rotations),
@@ -100,4 +101,6 @@ def decode_array(data: dict[str, Any], kinds: list[Antenna]) -> Array:
         ground=None if data["ground"] is None else Ground(**_decode(data["ground"])),
         reference_impedance=data["reference_impedance"],
         boresight=data["boresight"],
+        shape=data.get("shape"),
+        shape_tolerance=data.get("shape_tolerance", TOLERANCE),
     )

@@ -10,7 +10,7 @@ from emsim import validate
 from emsim.analysis.excitation import Excitation
 from emsim.analysis.small_array import small_arrays
 from emsim.constants import C0
-from emsim.errors import EmsimWarning
+from emsim.errors import EmsimWarning, InputError
 from emsim.geometry.array import Array
 from emsim.geometry.checks import require_sound
 from emsim.registry import ELEMENTS
@@ -70,7 +70,9 @@ class _ArrayReader:
         if (table := sweep.applied(self.table.layout, "layout", values)) is not None:
             layout = self.parts.layout(table, (*self.place, "layout"))
         with self.source.at(*self.place):
-            options = self.settings("rotations", "boresight", "reference_impedance")
+            options = self.settings(
+                "rotations", "boresight", "reference_impedance", "shape", "shape_tolerance"
+            )
             return Array(elements, layout, ground=ground, **options)
 
     def _excitations(self) -> dict[str, tuple[Excitation, Place]]:
@@ -107,7 +109,9 @@ class _ArrayReader:
             for design, where in designs.values():
                 with self.source.at(*where):
                     for frequency in {min(frequencies), max(frequencies)}:
-                        design.ideal(array, frequency)
+                        weights = design.ideal(array, frequency)
+                    if not weights[design.fed(array)].any():
+                        raise InputError("every driven element has failed; leave at least one working")
             with self.source.at(*self.place, "small_array"):
                 for neighbourhood in self.table.small_array or ():
                     small_arrays(array, neighbourhood)

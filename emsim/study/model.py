@@ -21,7 +21,7 @@ from emsim.units import format_frequency
 SOLVER_REVISION = 1
 """Raise it when a change alters solved currents, so that stored cases are solved again."""
 
-ANALYSIS_REVISION = 1
+ANALYSIS_REVISION = 2
 """Raise it when a change alters stored cuts or metrics; the currents are then reused."""
 
 Role = Literal["array", "element", "mesh", "reference", "sample", "small-array"]
@@ -95,6 +95,7 @@ class Plan:
             array.pop("taper"),
             array.pop("boresight"),
             self.distance if self.array.layout.taper is not None else 0,
+            *(array.pop(name) for name in ("shape", "shape_tolerance") if name in array),
         ]
         kinds = [codec.element_digest(kind) for kind in self.array.kinds]
         designs = [codec.encode(design) for design in self.excitations.values()]

@@ -109,6 +109,8 @@ class ArrayTable(Shared):
     layout: Any = None
     rotations: Rotations = None
     boresight: list[float] | None = None
+    shape: str | None = None
+    shape_tolerance: float | None = None
     excitation: Any = None
     excitations: dict[str, Any] | None = None
     small_array: Annotated[list[int], ONE_OR_MORE] | None = None

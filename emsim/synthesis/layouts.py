@@ -1,4 +1,4 @@
-"""Layouts centred on the origin: lines along z unless told otherwise, and planes in y-z that face +x."""
+"""Layouts. Unless told otherwise they are centred on the origin, lines run along z, and planes lie in y-z."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emsim import validate
-from emsim.constants import Floats
+from emsim.constants import Complexes, Floats
 from emsim.errors import InputError
 from emsim.geometry.layout import MAX_ELEMENTS, Layout
 from emsim.registry import DISTRIBUTIONS, LAYOUTS
@@ -16,6 +16,10 @@ from emsim.units import ONE_OR_MORE, Length
 
 _CELLS = 20_000
 
+PLANES = {"yz": (1, 2), "xy": (0, 1), "xz": (0, 2)}
+"""The axes along a row, and from row to row."""
+
+Centre = Sequence[Length] | None
 Density = Annotated[Distribution | ArrayLike | None, DISTRIBUTIONS]
 
 
@@ -23,23 +27,37 @@ def _count(name: str, value: int, least: int = 1) -> int:
     return validate.whole(name, value, least, MAX_ELEMENTS)
 
 
-def _in_plane(y: ArrayLike, z: ArrayLike) -> Floats:
-    return np.column_stack([np.ravel(axis) for axis in np.broadcast_arrays(0.0, y, z)])
+def shifted(positions: Floats, centre: Centre) -> Floats:
+    if centre is None:
+        return positions
+    if (shift := validate.numbers("centre", centre)).shape != (3,):
+        raise InputError("centre must be a point [x, y, z], such as [0, 0, 1.5]")
+    return positions + shift
+
+
+def _in_plane(points: Complexes, plane: str, centre: Centre) -> Layout:
+    """The real parts lie along a row, and the imaginary parts go from row to row."""
+    validate.one_of("plane", plane, PLANES)
+    positions = np.zeros((points.size, 3))
+    positions[:, PLANES[plane]] = np.column_stack([points.real.ravel(), points.imag.ravel()])
+    return Layout(shifted(positions, centre))
 
 
 def _centred(count: int, spacing: float) -> Floats:
     return (np.arange(count) - (count - 1) / 2) * spacing
 
 
-def _on_axis(along: Floats, axis: str) -> Floats:
+def _on_axis(along: Floats, axis: str, centre: Centre) -> Floats:
     validate.one_of("axis", axis, ("x", "y", "z"))
-    return np.outer(along, np.eye(3)["xyz".index(axis)])
+    return shifted(np.outer(along, np.eye(3)["xyz".index(axis)]), centre)
 
 
 @LAYOUTS("uniform")
-def uniform(count: int, spacing: Length, *, axis: str = "z") -> Layout:
+def uniform(count: int, spacing: Length, *, axis: str = "z", centre: Centre = None) -> Layout:
     """Equally spaced elements."""
-    return Layout(_on_axis(_centred(_count("count", count), validate.positive("spacing", spacing)), axis))
+    return Layout(
+        _on_axis(_centred(_count("count", count), validate.positive("spacing", spacing)), axis, centre)
+    )
 
 
 def _evaluate(distribution: Distribution | ArrayLike, x: Floats) -> Floats:
@@ -73,6 +91,7 @@ def density_taper(
     *,
     distribution: Density = None,
     axis: str = "z",
+    centre: Centre = None,
 ) -> Layout:
     """Equally driven elements whose density follows f(x); the end elements are `length` apart.
 
@@ -89,37 +108,62 @@ def density_taper(
     f = _evaluate(distribution, x)
     edges = _quantiles(x, f, np.linspace(0, 1, count + 1))
     middles = (edges[1:] + edges[:-1]) / 2
-    centre, stretch = (middles[0] + middles[-1]) / 2, length / (middles[-1] - middles[0])
+    middle, stretch = (middles[0] + middles[-1]) / 2, length / (middles[-1] - middles[0])
     # Rounding to a picometre makes symmetric layouts exactly so, and the same on every machine.
-    positions = np.round((middles - centre) * stretch, 12)
-    taper = np.round([(x[::50] - centre) * stretch, f[::50]], 12)
-    return Layout(_on_axis(positions, axis), taper)
+    positions = np.round((middles - middle) * stretch, 12)
+    taper = np.round([(x[::50] - middle) * stretch, f[::50]], 12)
+    return Layout(_on_axis(positions, axis, centre), taper)
+
+
+def _lattice(rows: int, columns: int, spacing: float, row_spacing: float) -> Complexes:
+    _count("rows x columns", _count("rows", rows) * _count("columns", columns))
+    across = _centred(columns, validate.positive("spacing", spacing))
+    return across + 1j * _centred(rows, validate.positive("row_spacing", row_spacing))[:, None]
 
 
 @LAYOUTS("grid")
-def grid(rows: int, columns: int, spacing: Length, row_spacing: Length | None = None) -> Layout:
-    """A rectangular grid, row by row: `spacing` along y, and `row_spacing` (the same by default) along z."""
-    _count("rows x columns", _count("rows", rows) * _count("columns", columns))
-    y = _centred(columns, validate.positive("spacing", spacing))
-    z = _centred(rows, validate.positive("row_spacing", spacing if row_spacing is None else row_spacing))
-    return Layout(_in_plane(y[None, :], z[:, None]))
+def grid(
+    rows: int,
+    columns: int,
+    spacing: Length,
+    row_spacing: Length | None = None,
+    *,
+    plane: str = "yz",
+    centre: Centre = None,
+) -> Layout:
+    """Row by row: `spacing` along the plane's first axis, and `row_spacing` along the other."""
+    return _in_plane(
+        _lattice(rows, columns, spacing, spacing if row_spacing is None else row_spacing), plane, centre
+    )
 
 
 @LAYOUTS("triangular-grid")
-def triangular_grid(rows: int, columns: int, spacing: Length, row_spacing: Length | None = None) -> Layout:
+def triangular_grid(
+    rows: int,
+    columns: int,
+    spacing: Length,
+    row_spacing: Length | None = None,
+    *,
+    plane: str = "yz",
+    centre: Centre = None,
+) -> Layout:
     """A grid with every other row shifted by half a spacing; equilateral by default."""
     pitch = validate.positive("spacing", spacing) * np.sqrt(3) / 2 if row_spacing is None else row_spacing
-    positions = grid(rows, columns, spacing, pitch).positions.copy()
+    points = _lattice(rows, columns, spacing, pitch)
     if rows > 1:
-        positions[:, 1] += np.repeat(np.arange(rows) % 2 - 0.5, columns) * spacing / 2
-    return Layout(positions)
+        points += (np.arange(rows)[:, None] % 2 - 0.5) * spacing / 2
+    return _in_plane(points, plane, centre)
 
 
 @LAYOUTS("rings")
 def rings(
-    counts: Annotated[Sequence[int], ONE_OR_MORE], radii: Annotated[Sequence[Length], ONE_OR_MORE]
+    counts: Annotated[Sequence[int], ONE_OR_MORE],
+    radii: Annotated[Sequence[Length], ONE_OR_MORE],
+    *,
+    plane: str = "yz",
+    centre: Centre = None,
 ) -> Layout:
-    """Concentric rings, each starting on +y. A ring of one element and radius 0 is the centre."""
+    """Concentric rings, each starting on the plane's first axis. One element at radius 0 is the centre."""
     sizes, distances = np.atleast_1d(counts).tolist(), np.atleast_1d(validate.numbers("radii", radii))
     if not sizes or len(sizes) != len(distances) or (distances < 0).any():
         raise InputError("rings need one radius, of 0 or more, for each count")
@@ -127,7 +171,7 @@ def rings(
     points = np.concatenate(
         [r * np.exp(2j * np.pi * np.arange(n) / n) for n, r in zip(sizes, distances, strict=True)]
     )
-    return Layout(np.round(_in_plane(points.real, points.imag), 12))
+    return _in_plane(np.round(points, 12), plane, centre)
 
 
 @LAYOUTS("sunflower")
@@ -137,6 +181,8 @@ def sunflower(
     pedestal: float | None = None,
     *,
     distribution: Density = None,
+    plane: str = "yz",
+    centre: Centre = None,
 ) -> Layout:
     """A golden-angle spiral whose outermost element is at `radius`.
 
@@ -154,4 +200,4 @@ def sunflower(
         raise InputError("f(x) is zero for x > 0; give it some area")
     r = _quantiles(x, density, (np.arange(count) + 0.5) / count)
     points = r * radius / r[-1] * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
-    return Layout(np.round(_in_plane(points.real, points.imag), 12))
+    return _in_plane(np.round(points, 12), plane, centre)

@@ -1,5 +1,6 @@
 """Each part of the benchmark yields rows: what was measured, the result, and any target."""
 
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -92,6 +93,20 @@ def fields(repeats: int, peers: bool) -> Iterator[Row]:
         miss, ratio = np.abs(field - theirs).max() / np.abs(theirs).max(), seconds / near["seconds"]
         result = f"{seconds:.1f} s, {megabytes:.0f} MB, {ratio:.0f} x, differs {miss:.2%} of peak"
         yield "  stock PyNEC's NE, once", result, _target("20 x", ratio >= 20)
+
+
+def peak(repeats: int, peers: bool) -> Iterator[Row]:
+    halves = [0.0575, 0.053, *np.linspace(0.049, 0.045, 42)]
+    wires = [f"GW {n + 1} 9 {0.08 * n:.2f} {-h:.5f} 0 {0.08 * n:.2f} {h:.5f} 0 0.001" for n, h in enumerate(halves)]
+    cards = ["CE", *wires, "GE 0", "FR 0 1 0 0 1296", "EX 0 2 5 0 1 0", "RP 0 37 72 1000 0 0 5 5", "EN", ""]
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "yagi.nec").write_text("\n".join(cards))
+        run = harness.ours("deck", str(path))
+        yield "The peak of a 44-element Yagi", f"{run['peak']:.3f} s; the whole deck {run['whole']:.3f} s", ""
+        if shutil.which("nec2c"):
+            theirs = min(harness.watched("nec2c", "-i", path, "-o", path.with_suffix(".txt")).seconds for _ in range(5))
+            share = run["peak"] / theirs
+            yield "  nec2c's whole run", f"{theirs:.3f} s; the peak takes {share:.2f} of it", _target("under 1", share < 1)
 
 
 def _floor(run: dict[str, Any], checks: dict[str, Any]) -> Row:
@@ -220,6 +235,7 @@ PARTS: dict[str, Callable[[int, bool], Iterator[Row]]] = {
     "startup": startup,
     "solve": solve,
     "fields": fields,
+    "peak": peak,
     "large": large,
     "growth": growth,
     "profile": profile,

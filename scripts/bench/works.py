@@ -96,6 +96,17 @@ def excitation() -> dict[str, float]:
     return {"seconds": _median(_seconds(cut, angle) for angle in np.linspace(-30, 30, 101))}
 
 
+def deck(path: str) -> dict[str, float]:
+    """The whole solve of a deck, and the search for its peak alone."""
+    gain = emsim.solve_deck(path).runs[0].gain_dbi
+    solution = emsim.solve(emsim.nec_element(path), "1296 MHz", "nec")
+    return {
+        "gain": gain,
+        "whole": _median(_seconds(emsim.solve_deck, path) for _ in range(5)),
+        "peak": _median(_seconds(solution.peak) for _ in range(5)),
+    }
+
+
 def _dense_floor(array: Any, frequency: float) -> dict[str, float]:
     """The LU, solves and products of the reduced system, on random matrices of its size."""
     prepared = prepare(array, frequency, 1e-4)

@@ -350,6 +350,7 @@ def test_a_deck_is_an_element_on_both_solvers(cli, tmp_path):
     (tmp_path / "e.nec").write_text(deck(wires, f"GN 1\nLD 5 0 0 0 3e7\n{FED}\nEX 0 2 6 0 0 1", 1))
     array = emsim.load_study("s.toml").arrays["A"]
     assert (array.port_count, array.ground) == (6, emsim.Ground())
+    assert set(array.port_sources) == {"voltage"}
     np.testing.assert_allclose(array.port_drives[:2], np.array([1, 1j]) / np.sqrt(2))
     assert np.abs(emsim.solve(array, 3e8).s - emsim.solve(array, 3e8, "nec").s).max() < 1e-4
     (tmp_path / "e.nec").write_text(CARDS["GN 2"])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import emsim
+from emsim.analysis.polarisation import along_wire
 from emsim.geometry.frame import X, Y, Z, spherical
 
 DIPOLE = emsim.dipole(0.5, 0.001)
@@ -31,4 +32,6 @@ def test_ludwig3_is_the_textbook_pair_for_a_beam_along_z():
     theta, phi = np.array([[0.0], [25], [80], [140]]), np.arange(0, 360, 40.0)
     r, t, p = spherical(theta, phi)
     sin, cos = np.sin(np.radians(phi))[:, None], np.cos(np.radians(phi))[:, None]
-    np.testing.assert_allclose(frame.ludwig3(r), [sin * t + cos * p, cos * t - sin * p], atol=1e-12)
+    np.testing.assert_allclose(
+        along_wire(frame, Y).units(r), [sin * t + cos * p, cos * t - sin * p], atol=1e-12
+    )

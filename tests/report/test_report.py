@@ -3,11 +3,11 @@ import re
 import shutil
 
 import h5py
+import numpy as np
 import pytest
 from support import rows_of
 
 import emsim
-from emsim.report.overview import cautions
 from emsim.report.papers import paper_sections
 from emsim.report.trust import trust
 from emsim.report.view import View
@@ -28,6 +28,7 @@ def test_a_users_study_gets_the_sections_that_apply_and_no_verdict(small_run):
         "Patterns",
         "Excitations",
         "Coupling",
+        "Ports",
         "How far to trust it",
     ]
     page = (small_run / "report.html").read_text()
@@ -69,6 +70,8 @@ def test_a_sweep_is_shown_against_its_parameter_in_a_page_of_bounded_size(cli, t
     """)
     ran = cli("run", "s.toml", "-o", "run")
     assert len(ran.out.splitlines()) < 10
+    (best,) = [line for line in ran.out.splitlines() if "best match" in line]
+    assert 0.45 < float(re.search(r"length=([\d.]+)", best)[1]) < 0.49
     assert "Sweeps" in headings(tmp_path / "run")
     page = (tmp_path / "run/report.html").read_text()
     assert "25 of its 40 settings" in page
@@ -108,19 +111,6 @@ def test_each_shipped_study_judges_its_paper(name, expected, tmp_path):
         assert "not the paper's microstrip patches" in verdict.items[0]
 
 
-def test_a_beam_outside_the_reported_cut_is_pointed_out(tmp_path):
-    (tmp_path / "s.toml").write_text(
-        'frequencies = "1.5 GHz"\nverify = false\nelement.kind = "lpda"\narrays.away.rotations = '
-        "[0, 0, 180]\n"
-        "arrays.told = { rotations = [0, 0, 180], boresight = [-1, 0, 0] }"
-    )
-    emsim.run_study(tmp_path / "s.toml", tmp_path, report=False)
-    with emsim.open_results(tmp_path) as results:
-        (caution,) = cautions(View(results))
-    assert caution.startswith("away radiates")
-    assert "set boresight" in caution
-
-
 def test_the_cross_check_never_compares_nec_with_itself(tmp_path):
     (tmp_path / "s.toml").write_text("""
         frequencies = "300 MHz"
@@ -138,11 +128,65 @@ def test_the_cross_check_never_compares_nec_with_itself(tmp_path):
 def test_a_cross_check_that_differs_raises_a_caution(small_run, tmp_path):
     shutil.copy(small_run / "results.h5", tmp_path)
     with emsim.open_results(tmp_path) as results:
-        assert cautions(View(results)) == []
+        assert results.warnings() == []
         (name,) = [name for name, plan in results.study.plans.items() if plan.role == "reference"]
         key = next(case.key for case in results.study.cases if case.name == name)
     with h5py.File(tmp_path / "results.h5", "r+") as file:
         file[f"cases/{key}/s"][0, 1] += 1e-3
     with emsim.open_results(tmp_path) as results:
-        (caution,) = cautions(View(results))
+        (caution,) = results.warnings()
     assert "whole-array PyNEC differs by 1.0e-03 in S" in caution
+
+
+def test_a_tile_gets_sky_plots_its_shape_its_ports_and_each_polarisations_patterns(cli, tmp_path):
+    (tmp_path / "s.toml").write_text("""
+        frequencies = "300 MHz"
+        verify = false
+        element = { kind = "crossed-dipole", length = 0.47, radius = 0.002, segments = 7, conductivity = 3e7 }
+        ground = { z = 0 }
+        [arrays.tile]
+        layout = { kind = "grid", rows = 3, columns = 3, spacing = 0.55, plane = "xy", centre = [4, 0, "25 cm"] }
+        rotations = [0, -90, 0]
+        [arrays.tile.excitation]
+        aim = { azimuth_deg = 120, elevation_deg = 75 }
+        port_weights = [0, 1]
+        drive = "current"
+        failed = [1]
+        failure = "open"
+        errors = { phase_deg = 5, trials = 10 }
+    """)
+    ran = cli("run", "s.toml", "-o", "run")
+    assert "Azimuth, elevation" in ran.out
+    assert {"Sky", "Ports", "Excitations"} <= set(headings(tmp_path / "run"))
+    page = (tmp_path / "run/report.html").read_text()
+    assert all(words in page for words in ("3 rows and 3 columns", "port 2 of an element", "Seeded trials"))
+    (row,) = rows_of("run/summary.csv")
+    assert (float(row["beam_bearing_deg"]), float(row["beam_elevation_deg"])) == pytest.approx(
+        (120, 75), abs=6
+    )
+    assert [round(float(port["current_a"]), 9) for port in rows_of("run/ports.csv")] == [0, 0] + [0, 1] * 8
+    assert (
+        cli("export", "run", "-f", "csv", "--cut", "theta", "--at", 30, "--step", 10, "-o", "a.csv").status
+        == 0
+    )
+    with emsim.open_results("run") as results:
+        field = results.solution("tile", 3e8).far_field(20, 30, results.drive("tile", "0.3 GHz"))
+        assert results.network("tile").s.shape == (1, 18, 18)
+    cells = rows_of("a.csv")[2]
+    for name in ("e_theta", "e_phi"):
+        assert complex(float(cells[f"{name}_re_v"]), float(cells[f"{name}_im_v"])) == pytest.approx(
+            getattr(field, name)
+        )
+
+
+def test_plots_return_their_axes():
+    from matplotlib.figure import Figure
+
+    solution = emsim.solve(emsim.Array(emsim.dipole(0.47, 0.002), emsim.layouts.uniform(4, 0.6)), "300 MHz")
+    cut, near = emsim.cut(solution), emsim.near_cut(solution, 1.0)
+    for subject, drawn in ((cut, cut.gain_dbi.max()), (near, near.raw.max()), (solution.array, 1.135)):
+        axes = Figure().add_subplot()
+        assert subject.plot(axes, color="red") is axes
+        assert np.nanmax(axes.lines[0].get_ydata()) == pytest.approx(drawn)
+    assert emsim.uv_map(solution, points=9).plot(Figure().add_subplot()).images[0].get_array().shape == (9, 9)
+    assert solution.network().s[0] == pytest.approx(solution.s)

@@ -1,14 +1,21 @@
 """Metrics of the far field and the match, and the same without coupling or compensation."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
+from emsim.analysis.beam import Lobe
+from emsim.analysis.coupling import envelope_correlation, isolation, tarc
 from emsim.analysis.evaluation import DrivenArray
 from emsim.analysis.near_cuts import CURVES, fit_taper
 from emsim.analysis.scan import reflection_db
 from emsim.registry import METRICS
-from emsim.solvers.solution import decibels
+from emsim.solvers.far_field import decibels, gain_dbi
+from emsim.solvers.solution import Solution
+
+MOST_LOSSY_PORTS = 64
+"""Beyond this, a run does not integrate every pair of patterns for their correlation."""
 
 Metric = Callable[[DrivenArray], float | None]
 
@@ -25,24 +32,72 @@ def _of(variant: str, metric: Metric) -> Metric:
     return lambda case: None if getattr(case, variant) is None else metric(getattr(case, variant))
 
 
+def _azimuth(case: DrivenArray, lobe: Lobe | None) -> float | None:
+    """A line's usual side needs no azimuth."""
+    if lobe is None or (not case.array.aperture.planar and abs(lobe.azimuth_deg) < 1e-3):
+        return None
+    return lobe.azimuth_deg
+
+
+def _hand(name: str) -> Metric:
+    return lambda case: float(gain_dbi(getattr(case.beam.field, name)[None], case.power.accepted))
+
+
+def _over_trials(name: str, percent: float) -> Metric:
+    def metric(case: DrivenArray) -> float | None:
+        values = np.array([] if case.trials is None else getattr(case.trials, name))
+        return float(np.nanpercentile(values, percent)) if np.isfinite(values).any() else None
+
+    return metric
+
+
+@functools.lru_cache(maxsize=1)
+def _worst_correlation(solution: Solution) -> float | None:
+    ports = len(solution.s)
+    if ports == 1 or (ports > MOST_LOSSY_PORTS and not solution.array.lossless):
+        return None
+    return float(envelope_correlation(solution)[~np.eye(ports, dtype=bool)].max())
+
+
 _METRICS: dict[str, Metric] = {
     "gain_dbi": lambda case: case.beam.gain_dbi,
     "realized_gain_dbi": lambda case: (
-        case.beam.gain_dbi + float(decibels(case.along.accepted_power / case.along.available_power))
+        case.beam.gain_dbi + float(decibels(case.beam.along.accepted_power / case.drive.available_power))
     ),
-    "beam_deg": lambda case: case.beam.elevation_deg,
-    "beam_azimuth_deg": lambda case: case.beam.azimuth_deg,
-    "beamwidth_deg": lambda case: case.along.beam.beamwidth_deg,
-    "beamwidth_across_deg": lambda case: case.across.beam.beamwidth_deg,
-    "sidelobe_db": lambda case: case.sidelobe.gain_dbi - case.beam.gain_dbi,
-    "sidelobe_deg": lambda case: case.sidelobe.elevation_deg,
-    "sidelobe_azimuth_deg": lambda case: case.sidelobe.azimuth_deg,
-    "power_balance": lambda case: case.sphere_survey[0] / case.along.accepted_power,
-    "gain_anywhere_dbi": lambda case: max(
-        case.beam.gain_dbi, float(decibels(4 * np.pi * case.sphere_survey[1] / case.along.accepted_power))
-    ),
+    "beam_deg": lambda case: case.beam.lobe.elevation_deg,
+    "beam_azimuth_deg": lambda case: _azimuth(case, case.beam.lobe),
+    "beamwidth_deg": lambda case: case.beam.beamwidth_deg,
+    "beamwidth_across_deg": lambda case: case.beam.beamwidth_across_deg,
+    "sidelobe_db": lambda case: case.beam.sidelobe_db,
+    "sidelobe_deg": lambda case: case.beam.sidelobe.elevation_deg if case.beam.sidelobe else None,
+    "sidelobe_azimuth_deg": lambda case: _azimuth(case, case.beam.sidelobe),
+    "power_balance": lambda case: case.power.radiated / case.power.accepted,
+    "gain_anywhere_dbi": lambda case: case.beam.peak.gain_dbi,
     "worst_active_s11_db": lambda case: float(reflection_db(np.nanmax(_reflection(case)))),
     "worst_port": lambda case: int(np.nanargmax(np.round(_reflection(case), 7))) + 1,
+    "peak_gain_dbi": lambda case: case.beam.peak.gain_dbi,
+    "peak_theta_deg": lambda case: case.beam.peak.theta_deg,
+    "peak_phi_deg": lambda case: case.beam.peak.phi_deg,
+    "beam_theta_deg": lambda case: case.beam.theta_deg,
+    "beam_phi_deg": lambda case: case.beam.phi_deg,
+    "beam_elevation_deg": lambda case: 90 - case.beam.theta_deg,
+    "beam_bearing_deg": lambda case: (
+        (90 - case.beam.phi_deg) % 360 if 0.05 < case.beam.theta_deg < 179.95 else None
+    ),
+    "take_off_deg": lambda case: case.beam.top.take_off_deg,
+    "front_to_back_db": lambda case: case.beam.top.front_to_back_db,
+    "efficiency": lambda case: case.power.efficiency,
+    "power_accounted": lambda case: case.power.accounted,
+    "axial_ratio_db": lambda case: float(case.beam.field.axial_ratio_db),
+    "rhcp_gain_dbi": _hand("rhcp"),
+    "lhcp_gain_dbi": _hand("lhcp"),
+    "tarc_db": lambda case: float(reflection_db(tarc(case.solution, case.drive))),
+    "isolation_db": lambda case: float(np.fmin.reduce(isolation(case.solution), axis=None)),
+    "envelope_correlation": lambda case: _worst_correlation(case.solution),
+    "trials_gain_median_dbi": _over_trials("gain_dbi", 50),
+    "trials_gain_p05_dbi": _over_trials("gain_dbi", 5),
+    "trials_sidelobe_median_db": _over_trials("sidelobe_db", 50),
+    "trials_sidelobe_p95_db": _over_trials("sidelobe_db", 95),
     **{f"taper_rms_{curve}": _taper_rms(curve) for curve in CURVES},
 }
 for _variant, _names in {

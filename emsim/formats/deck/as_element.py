@@ -1,6 +1,7 @@
 """A deck as the element of an array."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,12 +38,15 @@ def deck_element(file: Path) -> Imported:
             )
         if not setup.ground.connected and setup.ground.contacts(setup.element.segments).any():
             notes.append("wires that end on the ground plane are joined to it in an array, as with GE 1")
-    if len({source.current for source in setup.sources}) > 1:
-        notes.append(
-            "voltage and current sources are mixed; their values are used as the ports' relative drives"
+    element = setup.element
+    if len(setup.sources) > 1:  # a lone source only sets the level, so it stays a matched generator
+        kinds = ["current" if source.current else "voltage" for source in setup.sources]
+        element = replace(
+            element,
+            ports=tuple(replace(port, source=kind) for port, kind in zip(element.ports, kinds, strict=True)),
         )
     return Imported(
-        setup.element, None if setup.ground is None else Ground(), [f"{file}: {note}" for note in notes]
+        element, None if setup.ground is None else Ground(), [f"{file}: {note}" for note in notes]
     )
 
 

@@ -65,6 +65,7 @@ def lpda(
     feeder_impedance: float = 120.0,
     termination: Complex | None = None,
     segment_length: Length | None = None,
+    conductivity: float | None = None,
 ) -> Element:
     """A log-periodic dipole array, fed at its shortest dipole through a crossed feeder.
 
@@ -86,7 +87,9 @@ def lpda(
     lines = [Line(a, b, float(feeder_impedance), crossed=True) for a, b in itertools.pairwise(gaps)]
     if termination is not None:
         lines[-1] = replace(lines[-1], shunt_end=1 / termination)
-    return Element(wires, (Port(gaps[0]),), tuple(lines), extended_kernel=True, name="LPDA")
+    return Element(wires, (Port(gaps[0]),), tuple(lines), extended_kernel=True, name="LPDA").made_of(
+        conductivity
+    )
 
 
 def _step(segment_length: float | None, shortest: float) -> float:
@@ -119,6 +122,7 @@ def bowtie_lpda(
     bowtie_height: Length = 0.019,
     bowtie_radius: Length = 0.001,
     stem_length: Length = 0.009,
+    conductivity: float | None = None,
     **options: Any,
 ) -> Element:
     """An `lpda` (whose options it takes) with the rearmost dipole shortened to a wire bow-tie.
@@ -147,4 +151,6 @@ def bowtie_lpda(
             )
         count = math.ceil(height / step)
         wires.append(Wire(tuple(front), tuple(rear), radius, count, f"the bow-tie's {side} end"))
-    return replace(plain, wires=tuple(wires), lines=(*plain.lines[:-1], feeder_end), name="bow-tie LPDA")
+    return replace(
+        plain, wires=tuple(wires), lines=(*plain.lines[:-1], feeder_end), name="bow-tie LPDA"
+    ).made_of(conductivity)

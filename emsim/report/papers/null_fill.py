@@ -11,7 +11,7 @@ from emsim.report.page import Claim, Plot, Section, Table, number
 from emsim.report.papers.verdict import verdict
 from emsim.report.style import Figure, legend, panels, pattern_axes
 from emsim.report.view import View
-from emsim.solvers.solution import decibels
+from emsim.solvers.far_field import decibels
 from emsim.synthesis import nullfill, tapers
 
 ARRAY = "dipoles"

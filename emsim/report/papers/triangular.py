@@ -8,7 +8,7 @@ from emsim.report.page import Claim, Plot, Section, Table, number, numbers
 from emsim.report.papers.verdict import verdict, within
 from emsim.report.style import COLOURS, GREY, Figure, legend, panels, pattern_axes
 from emsim.report.view import View
-from emsim.solvers.solution import decibels
+from emsim.solvers.far_field import decibels
 from emsim.synthesis import tapers
 
 EXCITATIONS = ("uniform", "triangular", "triangular, ends off")

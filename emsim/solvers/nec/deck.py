@@ -1,7 +1,7 @@
 """One antenna solved with the sources that a NEC deck gives it, over any of NEC-2's grounds."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,15 @@ from emsim.errors import InputError, SolverError
 from emsim.geometry.array import Array
 from emsim.geometry.checks import Finding, check_ground, check_mesh, check_wiring, require_sound
 from emsim.geometry.element import Element
-from emsim.geometry.frame import X, angles_of, spherical
+from emsim.geometry.frame import X, spherical
 from emsim.geometry.ground import Ground
 from emsim.solvers.cost import nec_cost, require_memory
+from emsim.solvers.drive import impedances, source_waves
+from emsim.solvers.far_field import decibels
 from emsim.solvers.nec.solver import solve_nec
-from emsim.solvers.solution import Solution, decibels
+from emsim.solvers.peak import Peak
+from emsim.solvers.power import PowerBudget
+from emsim.solvers.solution import Solution
 from emsim.solvers.sphere import Sphere
 
 NEC_C0 = 299.8e6
@@ -43,17 +47,51 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Driven:
-    """The result at one frequency. Gain counts the accepted power."""
+    """The result at one frequency. Its gain, angles and axial ratio are those of the peak."""
 
     frequency: float
     sources: tuple[Source, ...]
-    impedances: Complexes
-    gain_dbi: float
-    theta_deg: float
-    phi_deg: float
-    power_balance: float
+    voltages: Complexes
+    currents: Complexes
+    peak: Peak
+    axial_ratio_db: float
+    hand: str  # of the stronger circular component; "linear" if neither is
+    power: PowerBudget
     elevation_cut: Floats  # (2, n): angle from the zenith in the peak's plane, and dBi
     azimuth_cut: Floats  # (2, n): phi on the peak's cone, and dBi
+
+    @property
+    def impedances(self) -> Complexes:
+        return np.where(np.isnan(found := impedances(self.voltages, self.currents)), np.inf, found)
+
+    @property
+    def powers(self) -> Floats:
+        return (self.voltages * self.currents.conj()).real / 2
+
+    @property
+    def gain_dbi(self) -> float:
+        return self.peak.gain_dbi
+
+    @property
+    def theta_deg(self) -> float:
+        return self.peak.theta_deg
+
+    @property
+    def phi_deg(self) -> float:
+        return self.peak.phi_deg
+
+    @property
+    def power_balance(self) -> float:
+        return self.power.radiated / self.power.accepted
+
+    def figures(self) -> dict[str, float]:
+        """By their names in the JSON and the CSV file."""
+        return asdict(self.peak) | {
+            "power_balance": self.power_balance,
+            "efficiency": self.power.efficiency,
+            "power_accounted": self.power.accounted,
+            "axial_ratio_db": self.axial_ratio_db,
+        }
 
 
 def setup_warnings(setup: Setup, frequencies: Sequence[float]) -> Iterator[str]:
@@ -99,18 +137,6 @@ def setup_warnings(setup: Setup, frequencies: Sequence[float]) -> Iterator[str]:
         )
 
 
-def _source_waves(solution: Solution, sources: Sequence[Source]) -> Complexes:
-    """The waves that give each source its volts or amperes."""
-    scale, one = np.sqrt(2 * solution.array.reference_impedance), np.eye(len(sources))
-    rows = np.where(
-        [[source.current] for source in sources], 2 / scale * (one - solution.s), scale * (one + solution.s)
-    )
-    try:
-        return np.linalg.solve(rows, np.array([source.value for source in sources], dtype=complex))
-    except np.linalg.LinAlgError:
-        raise SolverError("the sources contradict each other through their lines or networks") from None
-
-
 def _sphere(solution: Solution, waves: Complexes) -> Sphere:
     """The pattern's detail follows the size of what radiates, which a remote dummy wire does not."""
     segments, ground = solution.array.segments, solution.array.ground
@@ -127,28 +153,32 @@ def _sphere(solution: Solution, waves: Complexes) -> Sphere:
 def solve_driven(setup: Setup, frequency: float) -> Driven:
     array = Array(setup.element, ground=setup.ground)
     solution = solve_nec(array, frequency * C0 / NEC_C0, setup.interaction_range)
-    waves = _source_waves(solution, setup.sources)
+    kinds = np.array(["current" if source.current else "voltage" for source in setup.sources])
+    values = np.array([source.value for source in setup.sources], dtype=complex)
+    waves = source_waves(solution.s, array.reference_impedance, kinds, values)
     if not 0 < np.abs(waves).max() < 1e100:
         raise SolverError("the solution is not finite; check the dimensions, loads and networks")
-    power, intensity = solution.accepted_power(waves), solution.intensity(waves)
-    power = power if power > 0 else np.nan
-    sphere = _sphere(solution, waves)
-    directions, solid_angles = sphere.quadrature()
-    theta, phi = map(float, angles_of(sphere.peak(intensity, X)))
+    solution = replace(solution, extent=_sphere(solution, waves))
+    power, intensity = solution.power_budget(waves), solution.intensity(waves)
+    power = power if power.accepted > 0 else replace(power, accepted=np.nan)
+    peak = Peak.towards(solution.sphere.peak(intensity, X), intensity, power.accepted, array.ground)
+    field = solution.far_field(peak.theta_deg, peak.phi_deg, waves)
+    hand = "right" if abs(field.rhcp) > abs(field.lhcp) else "left"
 
     def gain(theta: Floats | float, phi: Floats | float) -> Floats:
-        return decibels(4 * np.pi * intensity(spherical(theta, phi)[0]) / power)
+        return decibels(4 * np.pi * intensity(spherical(theta, phi)[0]) / power.accepted)
 
     lowest = 180 if setup.ground is None else 90
     down, round_ = np.linspace(-lowest, lowest, 361), np.linspace(0, 360, 361)
     return Driven(
         frequency,
         setup.sources,
-        np.nan_to_num(solution.active_impedance(waves), nan=np.inf),
-        float(gain(theta, phi)),
-        theta,
-        phi,
-        float(solid_angles @ intensity(directions)) / power,
-        np.array([down, gain(down, phi)]),
-        np.array([round_, gain(theta, round_)]),
+        solution.port_voltages(waves),
+        solution.port_currents(waves),
+        peak,
+        float(field.axial_ratio_db),
+        hand if field.axial_ratio_db < 40 else "linear",
+        power,
+        np.array([down, gain(down, peak.phi_deg)]),
+        np.array([round_, gain(peak.theta_deg, round_)]),
     )

@@ -16,6 +16,8 @@ from emsim.solvers.openems.board import ABSORBER_CELLS, Board
 FACES = ((0, 1), (1, 0), (1, 1), (2, 0), (2, 1))
 """Axis and side of each recorded face; the sixth is the ground."""
 FAR_FIELD = "far.h5"
+FOIL = 35e-6
+"""The thickness of a patch whose metal is not perfect, in metres."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,11 @@ def model_xml(
     conductivity = patch.loss_tangent * 2 * np.pi * pulse.centre * patch.permittivity / (ETA0 * C0)
     substrate = _shapes(parts, "Material", [board.substrate], Name="substrate")
     _add(substrate, "Property", Epsilon=patch.permittivity, Kappa=conductivity)
-    _shapes(parts, "Metal", board.metal, 10, Name="patches")
+    if patch.conductivity is None:
+        _shapes(parts, "Metal", board.metal, 10, Name="patches")
+    else:
+        sheet = {"Conductivity": patch.conductivity, "Thickness": FOIL}
+        _shapes(parts, "ConductingSheet", board.metal, 10, Name="patches", **sheet)
     for port, foot in enumerate(board.feeds):
         probe = np.array([foot, foot + np.array([patch.height, 0, 0])])
         _shapes(parts, "LumpedElement", [probe], 5, Name=f"load{port}", Direction=0, Caps=1, R=impedance)

@@ -13,6 +13,7 @@ from emsim.resources import thread_map
 from emsim.sequences import chunks
 from emsim.solvers.radiator import Dataset, Pattern, Radiator
 from emsim.solvers.wires import kernels
+from emsim.solvers.wires.losses import wire_loss
 from emsim.solvers.wires.near import Copies, near_field
 from emsim.solvers.wires.shapes import as_dipoles, wave_order
 
@@ -151,6 +152,14 @@ class WireCurrents(Radiator):
         if self.ground is not None:
             field[self.ground.height(points) < 0] = 0
         return field
+
+    def losses(
+        self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes
+    ) -> tuple[float, float]:
+        if array.lossless:
+            return 0.0, 0.0
+        in_wires = wire_loss(array, self.k, self.centre_currents(waves), volts, amperes)
+        return in_wires, 0.0 if self.ground is None or self.ground.lossless else np.nan
 
     def datasets(self) -> dict[str, Dataset]:
         found = {}

@@ -12,8 +12,8 @@ from emsim.errors import SolverError
 from emsim.geometry.element import Element
 
 
-def gap_impedance(element: Element, k: float, wires: Complexes, port_admittance: float) -> Complexes:
-    """Gap voltages per ampere injected at each gap, given the bare wires' admittance between the gaps.
+def nodal_matrix(element: Element, k: float) -> Complexes:
+    """The currents that its lines and networks draw from the gaps, per volt across each gap.
 
     A line adds its two end currents as unknowns and its chain matrix as two equations. Its admittance
     matrix would be infinite at every half wavelength.
@@ -21,9 +21,6 @@ def gap_impedance(element: Element, k: float, wires: Complexes, port_admittance:
     place = {gap: index for index, gap in enumerate(element.gaps)}
     count = len(place)
     system = np.zeros((count + 2 * len(element.lines),) * 2, dtype=complex)
-    system[:count, :count] = wires
-    ports = np.arange(len(element.ports))
-    system[ports, ports] += port_admittance
     for network in element.networks:
         a, b = place[network.start], place[network.end]
         np.add.at(system, ([a, a, b, b], [a, b, a, b]), [network.y11, network.y12, network.y12, network.y22])
@@ -44,6 +41,14 @@ def gap_impedance(element: Element, k: float, wires: Complexes, port_admittance:
             (into_b, into_b, cos),
         ):
             system[row, column] += value
+    return system
+
+
+def gap_impedance(element: Element, k: float, wires: Complexes, port_admittance: float) -> Complexes:
+    """Gap voltages per ampere injected at each gap, given the bare wires' admittance between the gaps."""
+    system, count, ports = nodal_matrix(element, k), len(element.gaps), np.arange(len(element.ports))
+    system[:count, :count] += wires
+    system[ports, ports] += port_admittance
     try:
         return np.linalg.solve(system, np.eye(len(system), count))[:count]
     except np.linalg.LinAlgError:

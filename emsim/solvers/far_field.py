@@ -1,0 +1,56 @@
+"""A far field's components, its polarisation and its gain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emsim.constants import ETA0, Complexes, Floats
+from emsim.geometry.frame import angles_of, spherical
+
+FLOOR_DB = -300.0
+LINEAR_DB = 100.0
+"""The axial ratio that stands for linear polarisation."""
+
+
+def decibels(power: ArrayLike) -> Floats:
+    """10 log10, with nulls at FLOOR_DB."""
+    return 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
+
+
+def gain_dbi(field: Complexes, power: float) -> Floats:
+    """Gain of r E (volts, components on the last axis) against `power` in watts."""
+    return decibels(2 * np.pi / ETA0 * (np.abs(field) ** 2).sum(axis=-1) / power)
+
+
+@dataclass(frozen=True, eq=False)
+class FarField:
+    """r E exp(+jkr) in peak volts, with the phase counted from the origin. Hands are as the IEEE has them."""
+
+    e_theta: Complexes
+    e_phi: Complexes
+
+    @staticmethod
+    def of(field: Complexes, directions: Floats) -> "FarField":
+        """From Cartesian fields towards unit vectors."""
+        return FarField(*((field * axis).sum(axis=-1) for axis in spherical(*angles_of(directions))[1:]))
+
+    @property
+    def magnitude(self) -> Floats:
+        return np.hypot(np.abs(self.e_theta), np.abs(self.e_phi))
+
+    @property
+    def rhcp(self) -> Complexes:
+        """The right-hand circular component, along (theta - j phi) / sqrt(2)."""
+        return (self.e_theta + 1j * self.e_phi) / np.sqrt(2)
+
+    @property
+    def lhcp(self) -> Complexes:
+        return (self.e_theta - 1j * self.e_phi) / np.sqrt(2)
+
+    @property
+    def axial_ratio_db(self) -> Floats:
+        """0 for circular polarisation, up to LINEAR_DB for linear and for no field at all."""
+        right, left = np.abs(self.rhcp), np.abs(self.lhcp)
+        flatness = np.abs(right - left) / np.maximum(right + left, 1e-300)
+        return np.minimum(-decibels(flatness**2), LINEAR_DB) + 0.0

@@ -1,0 +1,60 @@
+"""summary.csv and ports.csv, from results.h5."""
+
+import itertools
+from collections.abc import Iterator
+
+from emsim.formats.text import csv_text, replacing, write_file
+from emsim.store.results import Results
+from emsim.units import polar
+
+FIRST_COLUMNS = """
+    gain_dbi realized_gain_dbi beamwidth_deg sidelobe_db sidelobe_deg power_balance
+    taper_rms_raw taper_rms_magnitude taper_rms_coherent
+    uncoupled_taper_rms_raw uncoupled_taper_rms_magnitude uncoupled_taper_rms_coherent
+    gain_anywhere_dbi beam_deg beam_azimuth_deg beamwidth_across_deg sidelobe_azimuth_deg
+    worst_active_s11_db worst_port uncoupled_sidelobe_db
+    uncompensated_sidelobe_db uncompensated_realized_gain_dbi uncompensated_worst_active_s11_db solver
+"""
+"""These keep their places in summary.csv, for programs that count columns."""
+
+PORT_COLUMNS = (
+    "port",
+    "element",
+    "voltage_v",
+    "voltage_deg",
+    "current_a",
+    "current_deg",
+    "resistance_ohm",
+    "reactance_ohm",
+    "power_w",
+)
+CASE_COLUMNS = ("array", "frequency_hz", "excitation")
+
+
+def port_rows(
+    results: Results, array: str, frequency: float, excitation: str | None
+) -> Iterator[tuple[float, ...]]:
+    values = (x.tolist() for x in results.ports(array, frequency, excitation).values())
+    elements = results.study.plans[array].array.port_element.tolist()
+    for index, (element, volts, amperes, z, watts) in enumerate(zip(elements, *values, strict=True)):
+        yield index + 1, element + 1, *polar(volts), *polar(amperes), z.real, z.imag, watts
+
+
+def write_sheets(results: Results) -> None:
+    """Beside results.h5."""
+    swept = (key for plan in results.study.plans.values() for key in plan.parameters)
+    header = list(
+        dict.fromkeys([*CASE_COLUMNS, *swept, *FIRST_COLUMNS.split(), *results.columns, "warnings"])
+    )
+    rows = ([row.get(key) for key in header] for row in results.summary())
+    write_file(results.path.with_name("summary.csv"), csv_text(header, rows))
+    with (
+        replacing(results.path.with_name("ports.csv")) as path,
+        path.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        file.write(csv_text([*CASE_COLUMNS, *PORT_COLUMNS], []))
+        for name in results.arrays:
+            for case in itertools.product(
+                [name], results.frequencies(name), results.study.plans[name].excitations
+            ):
+                file.write(csv_text(None, ([*case, *row] for row in port_rows(results, *case))))
