@@ -1,10 +1,12 @@
 from . import extend as extend
+from .analysis import feed as feed
 from .analysis.beam import find_beam as find_beam
 from .analysis.beam import highest_lobes as highest_lobes
 from .analysis.coupling import envelope_correlation as envelope_correlation
 from .analysis.coupling import isolation as isolation
 from .analysis.coupling import tarc as tarc
 from .analysis.excitation import Excitation as Excitation
+from .analysis.feed import Feed as Feed
 from .analysis.hemisphere import uv_map as uv_map
 from .analysis.near_cuts import fit_taper as fit_taper
 from .analysis.near_cuts import near_cut as near_cut
@@ -21,6 +23,7 @@ from .errors import ModelError as ModelError
 from .errors import SolverError as SolverError
 from .errors import StoreError as StoreError
 from .formats.deck.as_element import nec_element as nec_element
+from .formats.deck.as_element import nec_structure as nec_structure
 from .formats.tables import read_positions as read_positions
 from .formats.tables import read_samples as read_samples
 from .formats.tables import read_weights as read_weights
@@ -34,6 +37,8 @@ from .geometry.element import Port as Port
 from .geometry.element import Wire as Wire
 from .geometry.elements.dipoles import crossed_dipole as crossed_dipole
 from .geometry.elements.dipoles import dipole as dipole
+from .geometry.elements.dipoles import folded_dipole as folded_dipole
+from .geometry.elements.dipoles import inverted_v as inverted_v
 from .geometry.elements.dipoles import monopole as monopole
 from .geometry.elements.dipoles import rod as rod
 from .geometry.elements.helix import helix as helix
@@ -42,6 +47,8 @@ from .geometry.elements.lpda import lpda as lpda
 from .geometry.ground import Ground as Ground
 from .geometry.layout import Layout as Layout
 from .geometry.patch import Patch as Patch
+from .geometry.structures import mast as mast
+from .geometry.structures import reflector as reflector
 from .run import run_study as run_study
 from .run_deck import solve_deck as solve_deck
 from .run_design import optimize as optimize

@@ -122,6 +122,8 @@ class Registry(Mapping[str, Kind]):
 ELEMENTS = Registry("element", "emsim.geometry.elements", "emsim.geometry.patch", "emsim.formats.deck")
 LAYOUTS = Registry("layout", "emsim.synthesis", "emsim.formats.tables")
 DISTRIBUTIONS = Registry("distribution", "emsim.synthesis", "emsim.formats.tables")
+STRUCTURES = Registry("structure", "emsim.geometry.structures", "emsim.formats.deck")
+FEED_PARTS = Registry("part", "emsim.analysis.feed", "emsim.formats.touchstone")
 TAPERS = Registry("taper", "emsim.synthesis")
 EXPORTS = Registry("format", "emsim.formats", "emsim.formats.deck")
 METRICS = Registry("metric", "emsim.analysis.metrics")

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from emsim import validate
 from emsim.analysis.scan import vswr
 from emsim.errors import EmsimError
 from emsim.formats.deck.read import Deck, read_deck
 from emsim.solvers.nec.deck import Driven, setup_warnings, solve_driven
+from emsim.solvers.wires.mesh import FORMULATIONS
 from emsim.units import format_frequency
 
 
@@ -54,21 +56,24 @@ class DeckResult:
         return {"runs": runs, "warnings": self.warnings, "reference_impedance": self.deck.reference_impedance}
 
 
-def solve_deck(path: str | Path, progress: Callable[[int, int], None] | None = None) -> DeckResult:
+def solve_deck(
+    path: str | Path, progress: Callable[[int, int], None] | None = None, *, formulation: str = "nec2"
+) -> DeckResult:
     """Impedance and gain for every run of a deck. `progress` is told of frequencies done and in all."""
+    validate.one_of("formulation", formulation, FORMULATIONS)
     deck = read_deck(path)
     warnings, solved = list(deck.warnings), []
     total = sum(len(run.frequencies) for run in deck.runs)
     try:
         for run in deck.runs:
-            warnings += setup_warnings(run.setup, run.frequencies)
+            warnings += setup_warnings(run.setup, run.frequencies, formulation)
         for run in deck.runs:
             for frequency in run.frequencies:
-                solved.append(solve_driven(run.setup, frequency))
+                solved.append(solve_driven(run.setup, frequency, formulation))
                 if progress:
                     progress(len(solved), total)
             worst = max(solved[-len(run.frequencies) :], key=lambda case: case.power.error)
-            warnings += worst.power.doubts(format_frequency(worst.frequency))
+            warnings += worst.power.doubts(format_frequency(worst.frequency), worst.remedy)
     except EmsimError as error:
         raise type(error)(f"{path}: {str(error).removeprefix(f'{deck.path.name}: ')}") from None
     return DeckResult(deck, solved, list(dict.fromkeys(warnings)))

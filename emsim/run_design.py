@@ -13,7 +13,8 @@ from emsim.design.spec import load_spec
 from emsim.observer import Observer
 from emsim.report.design import write_design_report
 from emsim.runner.pool import Pool, local_pool
-from emsim.solvers.dispatch import DEFAULT_TOLERANCE, SOLVERS, choose_solver
+from emsim.solvers.dispatch import SOLVERS, choose_solver
+from emsim.solvers.task import Method
 
 REPORT_SECONDS = 10.0
 
@@ -36,7 +37,7 @@ def optimize(
         validate.whole("the number of jobs", jobs)
     for note in wanted.notes:
         observer.note(note)
-    SOLVERS[choose_solver(wanted.array, None, DEFAULT_TOLERANCE)].require()
+    SOLVERS[choose_solver(wanted.array, None, Method())].require()
     rivals = checking.rivals(wanted)
     checking.require_matchable(wanted)
     claim_folder(wanted, place, overwrite)

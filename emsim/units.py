@@ -80,6 +80,19 @@ def parse_length(value: object) -> float:
     return _parse(str(value), LENGTH_UNITS, "128 mm", "m")
 
 
+def _prefixed(unit: str, example: str) -> Callable[[object], float]:
+    prefixes = {"": "1", "m": "1e-3", "u": "1e-6", "µ": "1e-6", "μ": "1e-6", "n": "1e-9", "p": "1e-12"}
+    return lambda value: _parse(
+        str(value), {prefix + unit: size for prefix, size in prefixes.items()}, example, None
+    )
+
+
+def _node(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise InputError("a node is a name in quotes, or a port's number")
+    return value
+
+
 def parse_complex(value: object) -> complex:
     """A number, [real, imaginary], "1+2j", or { magnitude or db, phase_deg }."""
     try:
@@ -97,7 +110,7 @@ def parse_complex(value: object) -> complex:
     )
 
 
-def as_list(value: object) -> object:
+def as_list(value: object) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
@@ -119,6 +132,9 @@ Length = Annotated[float, Read(parse_length)]
 Frequency = Annotated[float, Read(parse_frequency)]
 AnyFrequency = Annotated[float | str, Read(parse_frequency)]
 Complex = Annotated[complex, Read(parse_complex)]
+Inductance = Annotated[float, Read(_prefixed("h", "1.2 uH"))]
+Capacitance = Annotated[float, Read(_prefixed("f", "470 pF"))]
+Node = Annotated[int | str, Read(_node)]
 ONE_OR_MORE = Read(as_list, first=True)
 
 

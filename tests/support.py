@@ -197,3 +197,10 @@ def nec2c_gains(text, folder, theta, phi):
     lines = (folder / "out.txt").read_text().split("RADIATION PATTERNS")[1].splitlines()
     rows = [line.split() for line in lines if line[:9].strip().replace(".", "").isdigit()]
     return np.array([float(row[4]) for row in rows])
+
+
+def shared_wires(name, origin=(0, 0, 0)):
+    """The GW cards of a shared deck, with `origin` moved to zero."""
+    cards = [line.split()[2:] for line in shared(name).read_text().splitlines() if line.startswith("GW")]
+    rows = np.array(cards, dtype=float) - [0, *origin, *origin, 0]
+    return [emsim.Wire(tuple(row[1:4]), tuple(row[4:7]), row[7], int(row[0])) for row in rows.round(12)]

@@ -22,7 +22,10 @@ def case(name, excitation=None):
         ("cardioid_currents", {"gain_dbi": 8.23}),
         ("pair_volts", {"gain_dbi": 7.01, "front_to_back_db": 7.01 - 2.28}),
         ("measured_row", {"gain_dbi": 14.5, "beam_deg": (30, 0.15)}),
-        ("measured_column", {"sidelobe_db": (-30.7, 0.3)}),  # the errors move it from -30.4 to -30.8 round the column
+        (
+            "measured_column",
+            {"sidelobe_db": (-30.7, 0.3)},
+        ),  # the errors move it from -30.4 to -30.8 round the column
         ("grating_lobe", {"beam_deg": 39.7, "gain_dbi": 9.5, "sidelobe_db": 1.6}),
         ("yagi_pair_over_ground", {"gain_dbi": 19.45, "take_off_deg": (5, 0.5)}),
         ("helix_pair", {"gain_dbi": 12.8, "rhcp_gain_dbi": (12.8, 0.1)}),

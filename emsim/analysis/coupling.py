@@ -19,7 +19,8 @@ def tarc(solution: Solution, excitation: AnyDrive = None) -> float:
     It is the root of the share of the available power that the array does not accept.
     """
     drive = solution.drive(excitation)
-    return float(np.sqrt(max(0.0, 1 - solution.accepted_power(drive) / drive.available_power)))
+    accepted = solution.accepted_power(drive) if drive.inputs is None else drive.inputs.accepted_power
+    return float(np.sqrt(max(0.0, 1 - accepted / drive.available_power)))
 
 
 def envelope_correlation(solution: Solution) -> Floats:

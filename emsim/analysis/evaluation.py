@@ -99,5 +99,5 @@ def evaluate(
         {"along": case.beam.along, "across": case.beam.across}
         | {name: x.beam.along for name, x in others.items() if x},
         {name: x for name, x in near.items() if x},
-        (*case.beam.notes, *case.power.doubts(format_frequency(solution.frequency))),
+        (*case.beam.notes, *case.power.doubts(format_frequency(solution.frequency), solution.remedy)),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from emsim import validate
 from emsim.analysis.compensation import compensate
+from emsim.analysis.feed import Feed
 from emsim.analysis.tapering import NullFill, Tapering
 from emsim.constants import C0, Complexes, Floats, Indices
 from emsim.errors import InputError
@@ -16,9 +17,9 @@ from emsim.geometry.array import Array
 from emsim.geometry.element import SOURCES
 from emsim.geometry.frame import compass, name_direction, spherical
 from emsim.registry import TAPERS, Kind
-from emsim.solvers.drive import Drive, source_waves
+from emsim.solvers.drive import Drive, Fed, source_waves
 from emsim.solvers.solution import Solution
-from emsim.units import ONE_OR_MORE, AnyFrequency, Complex, in_hertz
+from emsim.units import ONE_OR_MORE, AnyFrequency, Complex, counted, in_hertz
 
 FAILURES = {"matched": "matched", "open": "current", "short": "voltage", "shorted": "voltage"}
 """Each is a source of zero, of this kind."""
@@ -81,7 +82,7 @@ class RandomErrors:
         return 10 ** (self.amplitude_db * amplitude / 20) * np.exp(1j * np.radians(self.phase_deg) * phase)
 
 
-PARTS = {"null_fill": NullFill, "aim": Aim, "errors": RandomErrors}
+PARTS = {"null_fill": NullFill, "aim": Aim, "errors": RandomErrors, "feed": Feed}
 """The settings that are tables of their own."""
 
 
@@ -121,6 +122,7 @@ class Excitation:
     failure: str = "matched"
     phase_bits: int | None = None
     errors: RandomErrors | None = None
+    feed: Feed | None = None
     broadside: bool = False  # it was steered, to an angle of 0
 
     def __init__(
@@ -142,6 +144,7 @@ class Excitation:
         failure: str = "matched",
         phase_bits: int | None = None,
         errors: RandomErrors | Mapping[str, float] | None = None,
+        feed: Feed | None = None,
         **settings: Any,
     ) -> None:
         kind = "weights" if kind == "uniform" and weights is not None else kind
@@ -149,6 +152,7 @@ class Excitation:
         was_broadside = settings.pop("broadside", False) and aim is None
         broadside = not any(angles) and (was_broadside or not all(isinstance(x, _NotGiven) for x in angles))
         null_fill, aim, errors = _part("null_fill", null_fill), _part("aim", aim), _part("errors", errors)
+        feed = _part("feed", feed)
         design_frequency = (
             None if design_frequency is None else in_hertz(design_frequency, "design_frequency")
         )
@@ -211,6 +215,17 @@ class Excitation:
         validate.one_of("failure", self.failure, FAILURES)
         if self.phase_bits is not None:
             validate.whole("phase_bits", self.phase_bits, 1, 32)
+        if self.feed is not None:
+            plain = Excitation(weights=self.weights, aim=self.aim).changed(drive=self.drive, feed=self.feed)
+            if self != plain:
+                raise InputError(
+                    "the feed sets the ports' drive, so it goes only with weights for its inputs, "
+                    "drive and aim"
+                )
+            if self.weights is not None and len(self.weights) != len(self.feed.inputs):
+                raise InputError(
+                    f"with a feed, give one weight for each of its {counted(len(self.feed.inputs), 'input')}"
+                )
         if self.steering == "phase" and self.design_frequency is None:
             raise InputError("steering by fixed phase needs the design_frequency at which the phases are set")
 
@@ -305,6 +320,8 @@ class Excitation:
         usual = self._unsteered(array, np.ones(len(array.driven)))
         if self.compensate:
             shares = _shares(array, values, usual)
+            if self.port_weights is None:  # every port that has a share is free
+                shares = np.eye(len(values))[:, shares.any(axis=1)]
             ideal = self.as_drive(
                 array, source_waves(solution.uncoupled().s, impedance, kinds, values), values
             )
@@ -325,7 +342,28 @@ class Excitation:
         """Waves that this excitation gave, with its aim and its failures."""
         return Drive(waves, self.direction(array), self._from_broadside, self.fed(array), sources)
 
+    def check_on(self, array: Array, frequency: float) -> None:
+        """Raise what `on` would, short of a solution."""
+        if self.feed is not None:
+            self.direction(array)
+            self.feed.s(frequency, array.port_count, array.reference_impedance)
+        elif not self.ideal(array, frequency)[self.fed(array)].any():
+            raise InputError("every driven element has failed; leave at least one working")
+
+    def through_feed(self, array: Array, s: Complexes, frequency: float) -> Drive:
+        """The weights are those of the feed's inputs, and an aim only names the lobe that is the beam."""
+        assert self.feed is not None
+        impedance = self.feed.impedance or array.reference_impedance
+        outer, reaching = self.feed.joined(s, frequency, array.reference_impedance)
+        values = np.array(self.weights or np.ones(len(outer)), dtype=complex)
+        incident = source_waves(outer, impedance, np.full(len(outer), self.drive or "matched"), values)
+        return Drive(
+            reaching @ incident, self.direction(array), inputs=Fed(incident, outer @ incident, impedance)
+        )
+
     def on(self, solution: Solution) -> Drive:
+        if self.feed is not None:
+            return self.through_feed(solution.array, solution.s, solution.frequency)
         kinds, values = self.sources(solution)
         waves = source_waves(solution.s, solution.array.reference_impedance, kinds, values)
         return self.as_drive(solution.array, waves, values)

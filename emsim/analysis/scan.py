@@ -9,6 +9,7 @@ from emsim import validate
 from emsim.analysis.beam import MainBeam
 from emsim.analysis.excitation import Excitation
 from emsim.constants import Complexes, Floats, Indices
+from emsim.errors import InputError
 from emsim.solvers.drive import Drive, wave_ratio
 from emsim.solvers.far_field import decibels, gain_dbi
 from emsim.solvers.solution import Solution
@@ -55,6 +56,10 @@ def scan(
         design = excitation or Excitation()
     else:
         design = Excitation(weights=solution.waves(excitation).tolist(), drive="matched")
+    if design.feed is not None:
+        raise InputError(
+            "a feed network fixes the phases, so it cannot be scanned; scan an excitation without one"
+        )
     array, frequency = solution.array, solution.frequency
     directions = array.aperture.direction(x, design.azimuth_deg)
     varies = design.compensate or design.null_fill or design.phase_bits or design.failed

@@ -18,9 +18,10 @@ from emsim.analysis.patterns import Cut, cut
 from emsim.constants import Complexes, Floats, Indices
 from emsim.errors import InputError
 from emsim.geometry.array import Array
-from emsim.solvers.dispatch import DEFAULT_TOLERANCE, solve
+from emsim.solvers.dispatch import solve
 from emsim.solvers.radiator import Pattern, Radiator
 from emsim.solvers.solution import AnyDrive, Solution
+from emsim.solvers.task import DEFAULT_TOLERANCE
 
 
 def _windows(count: int, neighbourhood: int) -> list[range]:
@@ -34,6 +35,10 @@ def small_arrays(array: Array, neighbourhood: int = 2) -> dict[int, Array]:
     array.aperture.require_line(needs.removesuffix(" needs"))
     if len(array.kinds) > 1 or np.ptp(array.rotations, axis=0).any():
         raise InputError(f"{needs} identical elements, turned alike")
+    if array.structures or (array.ground is not None and array.ground.radials):
+        raise InputError(
+            f"{needs} surroundings that are the same for all: no structures, and no radial screen"
+        )
     if not array.aperture.is_even(array.along):
         raise InputError(f"{needs} equal spacing; here each has other neighbours, so use the exact sum")
     if array.ground is not None and abs(array.ground.normal @ frame.up) > 1e-9:
@@ -100,12 +105,19 @@ def _repeat_first(array: Array, alone: Solution) -> Solution:
 
 
 def small_array_solution(
-    array: Array, frequency: float | str, neighbourhood: int = 2, *, tolerance: float = DEFAULT_TOLERANCE
+    array: Array,
+    frequency: float | str,
+    neighbourhood: int = 2,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    formulation: str = "nec2",
 ) -> Solution:
     """Solve only the small arrays, and combine them. Far fields and a banded S; no currents."""
     small = small_arrays(array, neighbourhood)
     return combine(
-        array, {n: solve(a, frequency, tolerance=tolerance) for n, a in small.items()}, neighbourhood
+        array,
+        {n: solve(a, frequency, tolerance=tolerance, formulation=formulation) for n, a in small.items()},
+        neighbourhood,
     )
 
 

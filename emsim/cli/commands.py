@@ -136,11 +136,14 @@ def solve(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="DIR", help="Also write a report here.")
     ] = None,
+    formulation: Annotated[
+        str, Option(metavar="NAME", help="nec2, or galerkin for forks and steps in radius.")
+    ] = "nec2",
 ) -> None:
     """Solve a deck as it stands: impedance, VSWR and gain at each frequency."""
     from emsim.cli import files
 
-    files.solve(deck, json, output)
+    files.solve(deck, json, output, formulation)
 
 
 @app.command()

@@ -26,7 +26,7 @@ def export(folder: Path, output: Path, format: str, frequency: str | None, **opt
     say(f"Wrote {first} and {len(more)} more" if more else f"Wrote {first}")
 
 
-def solve(deck: Path, as_json: bool, output: Path | None) -> None:
+def solve(deck: Path, as_json: bool, output: Path | None, formulation: str) -> None:
     if output is not None and (output / RESULTS).exists():
         raise InputError(
             f"{output}: it holds a study's run, whose report would be lost; choose another folder"
@@ -38,7 +38,7 @@ def solve(deck: Path, as_json: bool, output: Path | None) -> None:
                 reporter.start(f"Solving {total:,} frequencies", total)
             reporter.advance(1)
 
-        result = solve_deck(deck, progress)
+        result = solve_deck(deck, progress, formulation=formulation)
         for warning in result.warnings:
             reporter.note(f"{deck}: {warning}")
     page = None if output is None else write_deck_report(result, output)  # first: the reader may stop early

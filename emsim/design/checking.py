@@ -13,8 +13,8 @@ from emsim.design.spec import Spec
 from emsim.errors import InputError
 from emsim.geometry.checks import check_spacing
 from emsim.sequences import spread
-from emsim.solvers.dispatch import DEFAULT_TOLERANCE, SOLVERS, solve_task
-from emsim.solvers.task import Task
+from emsim.solvers.dispatch import SOLVERS, solve_task
+from emsim.solvers.task import DEFAULT_TOLERANCE, Method, Task
 from emsim.synthesis import layouts
 from emsim.units import format_frequency, format_length
 
@@ -171,7 +171,7 @@ def nec_seconds(spec: Spec) -> float:
     """For one whole-array solve; 0 if there can be none."""
     if "nec" not in spec.array.kinds[0].solvers:
         return 0.0
-    cost = SOLVERS["nec"].cost(spec.array, (spec.frequencies[0],) * 2, DEFAULT_TOLERANCE)
+    cost = SOLVERS["nec"].cost(spec.array, (spec.frequencies[0],) * 2, Method())
     return cost.seconds if cost.seconds < MOST_NEC_SECONDS and 2 * cost.memory < resources.memory() else 0.0
 
 

@@ -22,8 +22,8 @@ from emsim.geometry.array import Array
 from emsim.observer import Observer
 from emsim.runner.pool import Pool
 from emsim.sequences import spread
-from emsim.solvers.dispatch import DEFAULT_TOLERANCE, solve_task
-from emsim.solvers.task import Task
+from emsim.solvers.dispatch import solve_task
+from emsim.solvers.task import DEFAULT_TOLERANCE, Task
 
 R = TypeVar("R")
 

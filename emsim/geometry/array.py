@@ -46,7 +46,7 @@ class Array(Plottable):
     their own origins, in degrees about x, then y, then z: one triple, or a list that repeats.
     `boresight` overrides the direction from which pattern angles count. `shape` states that the driven
     elements make a "line", "grid", "plane" or "volume"; otherwise that is judged within `shape_tolerance`
-    of their spacing.
+    of their spacing. `structures` are passive wires, in the array's own coordinates, that all elements see.
     """
 
     def __init__(
@@ -60,6 +60,7 @@ class Array(Plottable):
         boresight: ArrayLike | None = None,
         shape: str | None = None,
         shape_tolerance: float = TOLERANCE,
+        structures: Element | Sequence[Element] = (),
     ) -> None:
         if not isinstance(layout, Layout):
             layout = Layout(validate.triples("positions", [[0, 0, 0]] if layout is None else layout))
@@ -96,6 +97,15 @@ class Array(Plottable):
         if not 0 <= validate.finite("shape_tolerance", shape_tolerance) <= 0.25:
             raise InputError("shape_tolerance is a fraction of the spacing, from 0 to 0.25")
         self.shape, self.shape_tolerance = shape, float(shape_tolerance)
+        self.structures = tuple(structures) if isinstance(structures, Sequence) else (structures,)
+        for structure in self.structures:
+            if not isinstance(structure, Element) or not isinstance(self.kinds[0], Element):
+                raise InputError("structures must be of wires, and so must the elements beside them")
+            if structure.gaps:
+                raise InputError(
+                    f"the structure {structure.name} has ports, lines or networks; remove them, or "
+                    "make it an element"
+                )
         if not self.port_count:
             raise InputError("the array has no port; give at least one element a source")
         self.__setstate__({"_finished": True})
@@ -155,7 +165,17 @@ class Array(Plottable):
 
     @property
     def segment_count(self) -> int:
-        return int(self.segment_offsets[-1])
+        return int(self.segment_offsets[-1]) + sum(x.segment_count for x in self.structures)
+
+    @cached_property
+    def structure(self) -> Element | None:
+        """All the structures as one."""
+        return _merged(self.structures, self.extended_kernel, "the structures") if self.structures else None
+
+    @property
+    def body_count(self) -> int:
+        """The elements and the structures."""
+        return len(self) + len(self.structures)
 
     @cached_property
     def driven(self) -> Indices:
@@ -220,7 +240,7 @@ class Array(Plottable):
     @property
     def extended_kernel(self) -> bool:
         """NEC-2 has one kernel for a whole model, so one element that asks for it decides."""
-        return any(kind.extended_kernel for kind in self.wire_kinds)
+        return any(kind.extended_kernel for kind in (*self.wire_kinds, *self.structures))
 
     @cached_property
     def aperture(self) -> Aperture:
@@ -249,7 +269,9 @@ class Array(Plottable):
 
     @property
     def lossless(self) -> bool:
-        return all(kind.lossless for kind in self.kinds) and (self.ground is None or self.ground.lossless)
+        return all(x.lossless for x in (*self.kinds, *self.structures)) and (
+            self.ground is None or self.ground.lossless
+        )
 
     @cached_property
     def boxes(self) -> tuple[Floats, Floats]:
@@ -264,10 +286,11 @@ class Array(Plottable):
     def span(self, axis: Floats) -> float:
         """An upper bound on the size along `axis` of the array with its image in the ground."""
         centres, edges = self.boxes
+        for centre, half in (structure.segments.box for structure in self.structures):
+            centres, edges = np.vstack([centres, centre]), np.vstack([edges, np.diag(half)[None]])
         if self.ground is not None:
-            centres, edges = map(
-                np.concatenate, zip(self.boxes, self.ground.images(centres, edges), strict=True)
-            )
+            images, mirrored = self.ground.images(centres, edges)
+            centres, edges = np.vstack([centres, images]), np.vstack([edges, mirrored])
         middle, half = centres @ axis, np.abs(axis @ edges).sum(axis=1)
         return float((middle + half).max() - (middle - half).min())
 
@@ -291,8 +314,22 @@ class Array(Plottable):
 
     @cached_property
     def segments(self) -> Segments:
-        """Every segment, element by element."""
-        return Segments.join([self.placed(index) for index in range(len(self))])
+        """Every segment, element by element, and then those of the structures."""
+        return Segments.join([*map(self.placed, range(len(self))), *(x.segments for x in self.structures)])
+
+    def element_of(self, segments: Indices) -> Indices:
+        """For a structure's segment, the number of elements."""
+        return np.searchsorted(self.segment_offsets, segments, side="right") - 1
+
+    def describe(self, segment: int) -> str:
+        """How messages name the wire of one of `segments`."""
+        bodies = [*(self.wire_kinds[kind] for kind in self.kind_of), *self.structures]
+        offsets = np.cumsum([0, *(body.segment_count for body in bodies)])
+        index = int(np.searchsorted(offsets, segment, side="right")) - 1
+        wire = bodies[index].describe(int(bodies[index].wire_of(segment - offsets[index])))
+        if index >= len(self):
+            return f"{wire} of structure {index - len(self) + 1}"
+        return f"{wire} of element {index + 1}" if self.body_count > 1 else wire
 
     def changed(self, **settings: Any) -> "Array":
         """A new array with some of the arguments replaced, and its shape judged afresh."""
@@ -305,6 +342,7 @@ class Array(Plottable):
                 "reference_impedance",
                 "boresight",
                 "shape_tolerance",
+                "structures",
             )
         }
         kept["element"] = self.elements
@@ -315,6 +353,15 @@ class Array(Plottable):
         elements = [(kinds or self.kinds)[self.kind_of[index]] for index in indices]
         return self.changed(
             element=elements, layout=self.positions[indices], rotations=self.rotations[indices]
+        )
+
+    def alone(self, index: int) -> "Array":
+        """One element over the ground, with no structures."""
+        return self.changed(
+            element=self.elements[index],
+            layout=self.positions[[index]],
+            rotations=self.rotations[index],
+            structures=(),
         )
 
     def like(self, positions: Floats) -> "Array":
@@ -328,7 +375,8 @@ class Array(Plottable):
             moved(element, rotation @ self.orientations[index], rotation @ self.positions[index] + shift)
             for index, element in enumerate(self.wire_kinds[kind] for kind in self.kind_of)
         ]
-        return placed[0] if len(placed) == 1 else _merged(placed, self.extended_kernel)
+        placed += [moved(structure, rotation, shift) for structure in self.structures]
+        return placed[0] if len(placed) == 1 else _merged(placed, self.extended_kernel, "the array")
 
 
 def as_array(model: Array | Antenna) -> Array:
@@ -348,17 +396,17 @@ def moved(element: Element, rotation: Floats, shift: Floats) -> Element:
     return replace(element, wires=wires)
 
 
-def _merged(elements: Sequence[Element], extended_kernel: bool) -> Element:
+def _merged(elements: Sequence[Element], extended_kernel: bool, name: str) -> Element:
     parts: dict[str, list] = {"wires": [], "ports": [], "lines": [], "networks": [], "loads": []}
     for element in elements:
         base = len(parts["wires"])
         parts["wires"] += element.wires
         parts["ports"] += [replace(x, gap=(x.gap[0] + base, x.gap[1])) for x in element.ports]
         parts["loads"] += [replace(x, wire=x.wire + base) for x in element.loads]
-        for name in ("lines", "networks"):
-            parts[name] += [
+        for links in ("lines", "networks"):
+            parts[links] += [
                 replace(x, start=(x.start[0] + base, x.start[1]), end=(x.end[0] + base, x.end[1]))
-                for x in getattr(element, name)
+                for x in getattr(element, links)
             ]
     return Element(
         tuple(parts["wires"]),
@@ -367,5 +415,5 @@ def _merged(elements: Sequence[Element], extended_kernel: bool) -> Element:
         tuple(parts["networks"]),
         tuple(parts["loads"]),
         extended_kernel,
-        "the array",
+        name,
     )

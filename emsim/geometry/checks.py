@@ -10,13 +10,14 @@ from typing import Literal
 
 import numpy as np
 
-from emsim.constants import C0, Floats, Indices
+from emsim.constants import C0, Floats
 from emsim.errors import ModelError
 from emsim.geometry.array import Antenna, Array, as_array
 from emsim.geometry.element import Element
+from emsim.geometry.junctions import USE_GALERKIN, radius_step
 from emsim.geometry.patch import Patch
 from emsim.geometry.proximity import encounters
-from emsim.geometry.segments import JOIN, neighbours
+from emsim.geometry.segments import JOIN, Segments, neighbours
 from emsim.units import band_in_hertz, counted, format_frequency, format_length
 
 LONG_SEGMENT = 0.125  # wavelengths; the guide asks for about 0.1
@@ -48,7 +49,9 @@ def _others(count: int, noun: str) -> str:
     return f" (and {counted(count - 1, 'more ' + noun)})" if count > 1 else ""
 
 
-def check_mesh(element: Element, lowest: float, highest: float, extended_kernel: bool) -> Iterator[Finding]:
+def check_mesh(
+    element: Element, lowest: float, highest: float, extended_kernel: bool, formulation: str = "nec2"
+) -> Iterator[Finding]:
     """Segment length against wavelength and radius; each rule reports its worst wire."""
     first = element.offsets[:-1]
     length, radius = element.segments.lengths[first], element.segments.radius[first]
@@ -57,13 +60,19 @@ def check_mesh(element: Element, lowest: float, highest: float, extended_kernel:
     thick = f"has a radius of {{:.3g}} wavelength {top}, too thick for a wire model; check its units"
     short = f"has segments only {{:.2g}} wavelength long {bottom}, so rounding errors grow; check the units"
     stubby = "has segments only {:.2g} radii long; use fewer segments or a thinner wire"
-    if not extended_kernel:
+    if formulation == "nec2" and (step := radius_step(element)):
+        yield Finding(
+            "warning",
+            f"{element.name}: {step}, where NEC-2's reactance can be tens of ohms out; {USE_GALERKIN}",
+        )
+    least = 1.0 if formulation != "nec2" else 2.0 if extended_kernel else 4.0
+    if least == 4:
         stubby += ", or the extended kernel"
     rules: list[tuple[Floats, int, float, float, str]] = [  # values, sense, warn at, refuse at, text
         (length * highest / C0, 1, LONG_SEGMENT, IMPOSSIBLE_SEGMENT, long),
         (radius * highest / C0, 1, THICK_RADIUS, IMPOSSIBLE_RADIUS, thick),
         (length * lowest / C0, -1, SHORT_SEGMENT, 1e-7, short),
-        (length / radius, -1, 2.0 if extended_kernel else 4.0, 0.1, stubby),
+        (length / radius, -1, least, 0.1, stubby),
     ]
     for values, sense, warn, refuse, text in rules:
         worst = int(np.argmax(sense * values))
@@ -73,16 +82,12 @@ def check_mesh(element: Element, lowest: float, highest: float, extended_kernel:
             yield Finding(severity, f"{subject} {text.format(values[worst])}")
 
 
-def _wire_of(element: Element, segments: Indices) -> Indices:
-    return np.searchsorted(element.offsets, segments, side="right") - 1
-
-
 @functools.lru_cache(maxsize=32)
 def check_wiring(element: Element) -> tuple[Finding, ...]:
     """Wires of one element that overlap, or cut through each other where NEC-2 does not join them."""
     segments = element.segments
     near = encounters(segments, segments, 0.0)
-    one, other = _wire_of(element, near.first), _wire_of(element, near.second)
+    one, other = element.wire_of(near.first), element.wire_of(near.second)
     # Wires lie inside each other for some way from a bend or fork, which is no fault.
     related = set(zip(one[near.joined], other[near.joined], strict=True))
     crossing = np.array([pair not in related for pair in zip(one, other, strict=True)], dtype=bool)
@@ -131,8 +136,8 @@ def check_spacing(array: Array) -> tuple[Finding, ...]:
         for name, mask in (("collide", cutting), ("join", near.joined), ("near", close)):
             if mask.any():
                 worst = np.flatnonzero(mask)[near.gap[mask].argmin()]
-                one = elements[i].describe(int(_wire_of(elements[i], near.first[worst])))
-                other = elements[j].describe(int(_wire_of(elements[j], near.second[worst])))
+                one = elements[i].describe(int(elements[i].wire_of(near.first[worst])))
+                other = elements[j].describe(int(elements[j].wire_of(near.second[worst])))
                 found[name].append(
                     (near.gap[worst], f"{one} of element {i + 1} and {other} of element {j + 1}")
                 )
@@ -150,6 +155,29 @@ def check_spacing(array: Array) -> tuple[Finding, ...]:
     return tuple(findings)
 
 
+@functools.lru_cache(maxsize=8)
+def _structure_contacts(array: Array) -> tuple[bool, tuple[Finding, ...]]:
+    if array.structure is None:
+        return False, ()
+    count, shared = array.segment_offsets[-1], array.structure.segments
+    own = Segments(array.segments.start[:count], array.segments.end[:count], array.segments.radius[:count])
+    near = encounters(own, shared, max(array.segments.radius.max(), JOIN * array.segments.lengths.max()))
+    joined = near.first[near.joined]
+    attached = np.isin(array.element_of(near.first), array.element_of(joined))
+    cutting = near.overlapping | ((near.gap <= 0) & ~attached)
+    if not cutting.any():
+        return bool(near.joined.any() or (near.gap <= 0).any()), ()
+    names = (array.describe(int(x[cutting.argmax()])) for x in (near.first, count + near.second))
+    return True, (
+        Finding("error", f"{' and '.join(names)} collide; move them apart, or end both at one point"),
+    )
+
+
+def meets_structure(array: Array) -> bool:
+    """Whether an element is joined to a structure."""
+    return _structure_contacts(array)[0]
+
+
 def check_ground(array: Array) -> Iterator[Finding]:
     """Wires below the ground plane, in it, or grazing it."""
     if array.ground is None:
@@ -159,19 +187,27 @@ def check_ground(array: Array) -> Iterator[Finding]:
     contact = array.ground.contacts(segments).reshape(2, -1)
     flat = np.sqrt(np.maximum(0, 1 - (segments.directions @ array.ground.normal) ** 2))
     grazing = (height.max(axis=0) < 2 * segments.radius * flat) & ~contact.any(axis=0)
+    unburied = (
+        "raise it or move the plane" if plane.lossless else "buried wires cannot be modelled, so raise it"
+    )
     rules: list[tuple[Severity, Floats, str]] = [
-        ("error", ((height < 0) & ~contact).max(axis=0), f"goes below {plane}; raise it or move the plane"),
+        ("error", ((height < 0) & ~contact).max(axis=0), f"goes below {plane}; {unburied}"),
         ("error", contact.min(axis=0), f"lies in {plane}; raise it or move the plane"),
         ("warning", grazing, f"is within two radii of {plane}, where a wire model is doubtful; raise it"),
     ]
+    if plane.connected and not plane.for_currents().lossless:
+        advice = 'use model = "mininec" (GN 3) with a resistor for the loss, or raised radials'
+        rules.insert(
+            2,
+            (
+                "warning",
+                contact.max(axis=0),
+                f"ends on real ground, a contact that wire models handle poorly; {advice}",
+            ),
+        )
     for severity, mask, text in rules:
         if mask.any():
-            segment = int(mask.argmax())
-            index = int(np.searchsorted(array.segment_offsets, segment, side="right")) - 1
-            element = array.wire_kinds[array.kind_of[index]]
-            wire = element.describe(int(_wire_of(element, segment - array.segment_offsets[index])))
-            owner = f" of element {index + 1}" if len(array) > 1 else ""
-            yield Finding(severity, f"{wire}{owner} {text}")
+            yield Finding(severity, f"{array.describe(int(mask.argmax()))} {text}")
             return
 
 
@@ -226,15 +262,20 @@ def check_patches(array: Array, patches: list[Patch], highest: float) -> Iterato
         )
 
 
-def check(array: Array | Antenna, frequencies: Iterable[float | str] | float | str) -> list[Finding]:
+def check(
+    array: Array | Antenna, frequencies: Iterable[float | str] | float | str, formulation: str = "nec2"
+) -> list[Finding]:
     """Every finding for an array over a band, errors first."""
     array, band = as_array(array), np.array(band_in_hertz(frequencies))
     if patches := [kind for kind in array.kinds if isinstance(kind, Patch)]:
         return list(check_patches(array, patches, band.max()))
     findings: list[Finding] = []
-    for element in array.wire_kinds:
-        findings += check_mesh(element, band.min(), band.max(), array.extended_kernel)
+    for element in (*array.wire_kinds, *array.structures):
+        findings += check_mesh(element, band.min(), band.max(), array.extended_kernel, formulation)
         findings += check_wiring(element)
+    if array.structure is not None and len(array.structures) > 1:
+        findings += [x for x in check_wiring(array.structure) if x.severity == "error"]
+    findings += _structure_contacts(array)[1]
     findings += [*check_spacing(array), *check_ground(array), *check_footing(array)]
     return sorted(findings, key=lambda finding: finding.severity)
 

@@ -252,6 +252,9 @@ class Element:
         centres = self.segments.centres
         return line.length or math.dist(centres[self.index(line.start)], centres[self.index(line.end)])
 
+    def wire_of(self, segments: Indices | int) -> Indices:
+        return np.searchsorted(self.offsets, segments, side="right") - 1
+
     def describe(self, wire: int) -> str:
         """How messages name a wire."""
         return self.wires[wire].label or f"wire {wire + 1}"

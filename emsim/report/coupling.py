@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emsim.analysis.excitation import Excitation
 from emsim.analysis.patterns import cut
 from emsim.analysis.scan import reflection_db, scan, vswr
 from emsim.report.overview import metrics_table
@@ -106,8 +107,13 @@ def _element_patterns_figure(view: View, name: str, which: int) -> Figure:
     return figure
 
 
+def _scanned(view: View, name: str) -> Excitation | None:
+    """The first excitation that can be steered."""
+    return next((design for design in view.plan(name).excitations.values() if design.feed is None), None)
+
+
 def _scan_figure(view: View, name: str) -> Figure:
-    design = next(iter(view.plan(name).excitations.values()))
+    design = _scanned(view, name)
     frequencies = sorted({*spread(view.results.frequencies(name), 24), *view.shown(name)})
     scans = {f: scan(view.results.solution(name, f), design, SCAN_ANGLES) for f in frequencies}
     figure, axes = panels(6 if len(frequencies) > 2 else 3, 3, 2.6)
@@ -167,7 +173,7 @@ def coupling(view: View) -> Section:
                 Plot(f"active element patterns {title}", caption, _element_patterns_figure, view, name, which)
             )
     for name in dict.fromkeys(names + spread(view.designed, 3)):
-        if len(view.array(name).driven) > 1:
+        if len(view.array(name).driven) > 1 and _scanned(view, name):
             caption = f"Scanning {name} under its first excitation. The gain is that towards the scan angle."
             items.append(Plot(f"scan {name}", caption, _scan_figure, view, name))
     return Section("Coupling", items)

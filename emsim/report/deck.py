@@ -35,6 +35,7 @@ PATTERN_COLUMNS = {
     "front_to_back_db": ("F/B (dB)", 1),
     "axial_ratio_db": ("Axial ratio (dB)", 1),
     "efficiency": ("Efficiency", 3),
+    "ground_loss_share": ("Lost in the ground", 3),
     "power_accounted": ("Power accounted for", 3),
 }
 _FIRST = "frequency_hz tag segment resistance_ohm reactance_ohm vswr gain_dbi theta_deg phi_deg power_balance"
@@ -64,6 +65,8 @@ def deck_tables(result: DeckResult, runs: list[Driven]) -> list[Table]:
         caption: str, columns: Mapping[str, tuple[str, int | None]], rows: list[dict[str, float]]
     ) -> Table:
         used = {key: column for key, column in columns.items() if not all(np.isnan(row[key]) for row in rows)}
+        if not any(row["ground_loss_share"] for row in rows):
+            used.pop("ground_loss_share", None)
         cells = [
             [megahertz(row["frequency_hz"]), *(number(row[key], digits) for key, (_, digits) in used.items())]
             for row in rows

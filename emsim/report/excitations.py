@@ -80,7 +80,8 @@ def _weights_figure(view: View, name: str, frequency: float, names: list[str]) -
     figure, (amplitude, phase) = panels(2)
     solution = view.results.solution(name, frequency)
     for excitation in names:
-        _, values = view.plan(name).excitations[excitation].sources(solution)
+        design = view.plan(name).excitations[excitation]
+        values = design.sources(solution)[1] if design.feed is None else solution.port_currents(design)
         draw_weights(amplitude, phase, values, short(excitation))
     legend(figure)
     return figure
@@ -195,6 +196,9 @@ def excitations(view: View) -> Section:
         designs, frequencies = view.plan(name).excitations, view.shown(name)
         names, middle = spread(list(designs), MOST_EXCITATIONS), frequencies[len(frequencies) // 2]
         caption = f"The waves, volts or amperes given to {name} at {megahertz(middle)} MHz."
+        caption += (
+            " Under a feed, the amperes that it gives." if any(x.feed for x in designs.values()) else ""
+        )
         items.append(Plot(f"weights {name}", caption, _weights_figure, view, name, middle, names))
         for frequency in spread(frequencies, 3):
             caption = (

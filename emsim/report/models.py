@@ -1,5 +1,6 @@
 """The wire models, the layouts and their f(x)."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -41,9 +42,32 @@ def _projection(axes: Axes, segments: Segments) -> Floats:
     return basis * scale
 
 
+def _elements_only(array: Array) -> Segments:
+    return Segments.join([array.placed(index) for index in range(len(array))])
+
+
+def _with_structures(axes: Axes, array: Array, basis: Floats) -> Segments:
+    """Draw the structures, and give the rest."""
+    if array.structure is not None:
+        draw_wires(axes, array.structure.segments, basis, GREY, 0.6, "structure")
+    return _elements_only(array)
+
+
+def _site_figure(view: View, name: str) -> Figure:
+    array = view.array(name)
+    figure, axes = panels(3, 3, 3.0)
+    for panel, (across, up) in zip(axes, itertools.combinations("xyz", 2), strict=True):
+        basis = np.eye(3)[["xyz".index(across), "xyz".index(up)]]
+        draw_wires(panel, _with_structures(panel, array, basis), basis, COLOURS[0], 1.0, "element")
+        panel.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)")
+        panel.set_aspect("equal", "datalim")
+    legend(figure)
+    return figure
+
+
 def draw_array(array: Array, axes: Axes, **options: Any) -> None:
     basis = _projection(axes, array.segments)
-    draw_wires(axes, array.segments, basis, COLOURS[0], 1.0, "conductor")
+    draw_wires(axes, _with_structures(axes, array, basis), basis, COLOURS[0], 1.0, "conductor")
     axes.lines[-1].set(**options)
     axes.plot(*(array.port_points @ basis.T).T, "o", color=COLOURS[1], markersize=3, label="port")
 
@@ -73,7 +97,7 @@ def lines_figure(arrays: dict[str, Array]) -> Figure:
     """Linear arrays one above the other, each with its wires."""
     figure, (axes,) = panels(1, 1, 0.5 + 0.45 * len(arrays))
     for row, array in enumerate(arrays.values()):
-        frame, segments = array.frame, array.segments
+        frame, segments = array.frame, _elements_only(array)
         depth = max((frame.boresight, frame.across), key=lambda axis: np.ptp(segments.ends @ axis).round(9))
         local = (segments.ends - array.centre) @ depth
         height = 0.6 / (np.ptp(local) or 1)
@@ -96,7 +120,7 @@ def _planes_figure(view: View, names: list[str]) -> Figure:
     for panel, name in zip(axes, names, strict=True):
         array = view.array(name)
         basis = np.array([array.frame.across, array.frame.up])
-        draw_wires(panel, array.segments, basis, COLOURS[0], 0.8)
+        draw_wires(panel, _with_structures(panel, array, basis), basis, COLOURS[0], 0.8)
         panel.plot(*(array.positions[array.driven] @ basis.T).T, ".", color=COLOURS[1], markersize=3)
         is_level = np.allclose(basis, np.eye(3)[:2], atol=0.01)
         panel.set(
@@ -162,7 +186,7 @@ def models(view: View) -> Section:
     grounds = {name: ground for name in view.arrays + view.elements if (ground := view.array(name).ground)}
     for ground in dict.fromkeys(grounds.values()):
         names = "; ".join(name for name in grounds if grounds[name] == ground)
-        items.append(f"Over {ground}: {names}.")
+        items.append(f"{names}: over {ground.describe()}.")
     if view.arrays:
         rows = [
             [
@@ -179,6 +203,8 @@ def models(view: View) -> Section:
             "change it."
         )
         items.append(Table(caption, ["Array", "Taken as", "Shape", "Boresight", "Up"], rows, 5))
+    for name in spread([name for name in view.featured if view.array(name).structures], 3):
+        items.append(Plot(f"site {name}", f"{name} among its structures.", _site_figure, view, name))
     linear = {name: view.array(name) for name in view.lines}
     if linear:
         items.append(Plot("layouts", "The linear arrays; their depth is not to scale.", lines_figure, linear))

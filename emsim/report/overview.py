@@ -33,6 +33,12 @@ PEAK: Columns = {
     "rhcp_gain_dbi": ("Right hand (dBi)", 2),
     "lhcp_gain_dbi": ("Left hand (dBi)", 2),
 }
+POWER: Columns = {
+    "power_balance": ("Radiated", 3),
+    "wire_loss_share": ("Lost in the wires", 3),
+    "ground_loss_share": ("Lost in the ground", 3),
+    "power_accounted": ("Sum", 3),
+}
 MOST_NOTES = 12
 
 
@@ -77,4 +83,7 @@ def overview(view: View, notes: list[str]) -> Section:
     )
     items += metrics_table(view, names, caption, {key: x for key, x in BEAM.items() if key not in unused})
     caption = "The true peak over the sphere; then the beam's take-off angle, back lobe and polarisation."
-    return Section("Summary", items + metrics_table(view, names, caption, PEAK, folded=len(names) > 4))
+    items += metrics_table(view, names, caption, PEAK, folded=len(names) > 4)
+    lossy = [name for name in names if not view.array(name).lossless]
+    caption = "Where the accepted power goes. Each share is found by itself, so their sum is a check."
+    return Section("Summary", items + metrics_table(view, lossy, caption, POWER))

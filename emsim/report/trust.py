@@ -1,11 +1,12 @@
-"""How far to trust the run: power balance, mesh convergence, and a cross-check by whole-array PyNEC."""
+"""How far to trust the run: power balance, the model's uncertainty, and a cross-check by a whole solve."""
 
 import numpy as np
 
+from emsim.analysis.cross_check import SOIL_ERROR
 from emsim.analysis.scan import reflection_db
 from emsim.constants import Floats
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
-from emsim.report.style import Figure, against_frequency, legend, panels, short
+from emsim.report.style import COLOURS, Figure, against_frequency, legend, panels, short
 from emsim.report.view import View
 from emsim.solvers.power import BALANCE_WITHIN
 
@@ -63,73 +64,98 @@ def _soundness(view: View) -> Table:
     return Table(caption, header, rows, 2)
 
 
-def _meshes_figure(view: View, names: list[str]) -> Figure:
-    figure, axes = panels(len(names))
+def _variant(view: View, key: str) -> list[str]:
+    plan = view.plan(key)
+    return [
+        plan.array.kinds[0].mesh,
+        plan.formulation if "coupled" in plan.array.kinds[0].solvers else plan.solver,
+    ]
+
+
+def _variants_figure(view: View, names: list[str]) -> Figure:
+    figure, axes = panels(len(names), 2, 3.2)
     for panel, name in zip(axes, names, strict=True):
-        for key in (name, *view.serving(name, "mesh")):
-            level = reflection_db(view.results.s(key)[:, 0, 0])
-            label = f"{view.array(key).kinds[0].mesh}: {level.min():.1f} to {level.max():.1f} dB"
-            against_frequency(panel, view.results.frequencies(key), level, label=label)
+        meshes = list(dict.fromkeys(_variant(view, key)[0] for key in view.variants(name)))
+        for key in view.variants(name):
+            level, (mesh, method) = reflection_db(view.results.s(key)[:, 0, 0]), _variant(view, key)
+            style = {"linestyle": "", "marker": "x"} if view.plan(key).role == "formulation" else {}
+            label = f"{mesh}, {method}: at worst {level.max():.1f} dB"
+            against_frequency(
+                panel,
+                view.results.frequencies(key),
+                level,
+                label=label,
+                color=COLOURS[meshes.index(mesh)],
+                **style,
+            )
         panel.set(title=short(name), ylabel="|S11| (dB)")
-        panel.legend(fontsize="small")
+        panel.legend(fontsize="x-small")
     return figure
 
 
-def _meshes(view: View) -> list[Item]:
-    rows = []
-    for name in view.elements:
-        finer = view.serving(name, "mesh")
-        for frequency in view.shown(name) if finer else ():
-            base = view.results.solution(name, frequency).s
-            for key in (key for key in (name, *finer) if frequency in view.results.frequencies(key)):
-                solution, metrics = (
-                    view.results.solution(key, frequency),
-                    view.results.metrics(key, frequency),
-                )
-                z = solution.z[0, 0]
+def _uncertainty(view: View) -> list[Item]:
+    spreads, rows = [], []
+    for name in (name for name in view.elements if len(view.variants(name)) > 1):
+        for frequency in view.shown(name):
+            keys = [key for key in view.variants(name) if frequency in view.results.frequencies(key)]
+            solutions = [view.results.solution(key, frequency) for key in keys]
+            s11, gains = (
+                np.array([x.s[0, 0] for x in solutions]),
+                view.across_variants(name, "gain_dbi", frequency),
+            )
+            levels, where = reflection_db(s11), [name, megahertz(frequency)]
+            ranges = [
+                f"{x.min():.{digits}f} to {x.max():.{digits}f}" for x, digits in ((levels, 1), (gains, 2))
+            ]
+            apart = number(np.abs(s11[:, None] - s11).max(), 3)
+            spreads.append(
+                [
+                    *where,
+                    number(levels[0]),
+                    ranges[0],
+                    apart,
+                    number(gains[0], 2),
+                    ranges[1],
+                    number(np.ptp(gains), 2),
+                ]
+            )
+            for key, solution, level, gain in zip(keys, solutions, levels, gains, strict=True):
+                metrics, z = view.results.metrics(key, frequency), solution.z[0, 0]
+                balance = number(np.fmax(metrics["power_accounted"], metrics["power_balance"]), 3)
                 rows.append(
                     [
-                        name,
-                        megahertz(frequency),
-                        solution.array.kinds[0].mesh,
+                        *where,
+                        *_variant(view, key),
                         f"{z.real:.1f}{z.imag:+.1f}j",
-                        number(float(reflection_db(solution.s[0, 0]))),
-                        number(np.abs(solution.s - base).max(), 3) if key != name else "",
-                        number(metrics["gain_dbi"], 2),
-                        number(np.fmax(metrics["power_accounted"], metrics["power_balance"]), 3),
+                        number(level),
+                        number(gain, 2),
+                        balance,
                     ]
                 )
-    header = [
-        "Element",
-        "MHz",
-        "Mesh",
-        "Impedance (ohm)",
-        "S11 (dB)",
-        "Change in S",
-        "Gain (dBi)",
-        "Power balance",
-    ]
+    if not rows:
+        return []
     caption = (
-        "Mesh convergence: the element on other meshes. The change shows how far S11 is to be believed. "
-        "It is largest for a thick wire, whose feed gap shrinks with its segment, and near a sharp resonance."
+        "The model's uncertainty: the spread of the element's results over its meshes and, for wires, both "
+        "formulations. It is largest for thick or forked wires, and near a sharp resonance."
     )
-    items: list[Item] = [Table(caption, header, rows)] if rows else []
-    banded = [
-        name
-        for name in view.elements
-        if any(len(view.results.frequencies(key)) > 6 for key in view.serving(name, "mesh"))
+    header = ["Element", "MHz", "S11 (dB)", "Range", "Spread in S11", "Gain (dBi)", "Range", "Spread (dB)"]
+    each = ["Element", "MHz", "Mesh", "Method", "Impedance (ohm)", "S11 (dB)", "Gain (dBi)", "Power balance"]
+    items: list[Item] = [
+        Table(caption, header, spreads),
+        Table("Mesh convergence: each of those solves.", each, rows, 4, folded=len(rows) > 12),
     ]
-    if banded:
-        items.append(
-            Plot(
-                "mesh convergence",
-                "The elements' match over the band, on each mesh.",
-                _meshes_figure,
-                view,
-                banded,
-            )
-        )
+    if banded := [
+        x
+        for x in view.elements
+        if any(len(view.results.frequencies(key)) > 6 for key in view.variants(x)[1:])
+    ]:
+        caption = "The elements' match over the band, on each mesh and by each formulation."
+        items.append(Plot("mesh convergence", caption, _variants_figure, view, banded))
     return items
+
+
+def _whole(view: View, name: str) -> str:
+    return "whole-array PyNEC" if view.plan(name).formulation == "nec2" else "one matrix for the whole array"
 
 
 def _reference(view: View) -> list[Item]:
@@ -137,7 +163,7 @@ def _reference(view: View) -> list[Item]:
     for name, found in view.results.cross_checks.items():
         checked, frequency = view.plan(name).of, view.plan(name).frequencies[0]
         if found is None:
-            return [f"There is no cross-check: {checked} was itself solved by whole-array PyNEC."]
+            return [f"There is no cross-check: {checked} was itself solved by {_whole(view, name)}."]
         seconds = [number(view.results.record(key, frequency).seconds, 2) for key in (checked, name)]
         fields = [number(100 * miss, 3) for miss in (found.far_field, found.near_field)]
         rows.append(
@@ -151,8 +177,12 @@ def _reference(view: View) -> list[Item]:
         "Far field (% of peak)",
         "Near field (% of peak)",
     ]
-    caption = "One case solved again by whole-array PyNEC: the differences, under uniform drive."
-    return [Table(caption, [*header, "coupled (s)", "nec (s)"], rows)] if rows else []
+    if not rows:
+        return []
+    caption = f"One case solved again by {_whole(view, name)}: the differences, under uniform drive."
+    if found is not None and found.is_pynec_on_soil:
+        caption += f" PyNEC's soil is approximate, so up to {SOIL_ERROR:g} in S is to be expected."
+    return [Table(caption, [*header, "coupled (s)", "nec (s)"], rows)]
 
 
 def trust(view: View) -> Section:
@@ -163,5 +193,5 @@ def trust(view: View) -> Section:
         f"{name} {version}" for name, version in view.results.versions.items() if name != "format"
     )
     return Section(
-        "How far to trust it", [*items, *_meshes(view), *_reference(view), f"Gathered with {versions}."]
+        "How far to trust it", [*items, *_uncertainty(view), *_reference(view), f"Gathered with {versions}."]
     )

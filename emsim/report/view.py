@@ -60,6 +60,15 @@ class View:
         """The solved companions of a plan."""
         return [key for key in self.study.serving(name, role) if self.results.frequencies(key)]
 
+    def variants(self, name: str) -> list[str]:
+        """An element, and the same on its other meshes and by the other formulation."""
+        return [name, *self.serving(name, "mesh"), *self.serving(name, "formulation")]
+
+    def across_variants(self, name: str, metric: str, frequency: float) -> Floats:
+        """A metric of each of an element's variants that was solved at this frequency."""
+        solved = (key for key in self.variants(name) if frequency in self.results.frequencies(key))
+        return np.array([self.results.metrics(key, frequency)[metric] for key in solved])
+
     @cached_property
     def solved(self) -> list[str]:
         return [name for name in self.results.arrays if self.results.frequencies(name)]

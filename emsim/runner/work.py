@@ -90,6 +90,7 @@ def work(
             plan.band,
             progress,
             scratch if Path(scratch).is_dir() else None,
+            plan.formulation,
         )
         try:
             _load_kernels()

@@ -9,6 +9,8 @@ from emsim.constants import C0
 from emsim.errors import InputError
 from emsim.geometry.array import Array
 from emsim.solvers.coupled.reduced import system_bytes
+from emsim.solvers.element import MOST_FOR_PYNEC
+from emsim.solvers.task import Method
 from emsim.units import format_bytes
 
 FLOPS = 4e10
@@ -22,24 +24,35 @@ class Cost:
     advice: str = ""  # if that is too much
 
 
-def nec_cost(segments: int, gaps: int) -> Cost:
+def nec_cost(segments: int, gaps: int, by_pynec: bool = True) -> Cost:
     """PyNEC holds its matrix and a copy, and keeps every excitation's currents."""
+    if not by_pynec:
+        flops = 8 * segments**2 * (segments / 3 + gaps)
+        return Cost(
+            1e-7 * segments**2 + flops / FLOPS,
+            32 * segments**2 + 100 * segments * gaps + 48 * (3 * gaps) ** 2,
+        )
     seconds = 4e-7 * segments**2 + 2.2e-10 * segments**3 + gaps * (3e-9 * segments**2 + 3e-6 * segments)
     return Cost(seconds, 32 * segments**2 + 400 * segments * gaps + 48 * (3 * gaps) ** 2)
 
 
-def coupled_cost(array: Array, frequency: float, tolerance: float) -> Cost:
+def coupled_cost(array: Array, frequency: float, method: Method) -> Cost:
     """Mode counts are guessed from each element's length of wire; the solver checks again once it knows."""
-    digits = np.log10(1 / tolerance) / 4
+    digits = np.log10(1 / method.tolerance) / 4
     copies = np.bincount(array.kind_of)
     counts = np.array([kind.segment_count for kind in array.wire_kinds])
     wire = np.array([kind.segments.lengths.sum() for kind in array.kinds]) * frequency / C0
     modes = np.minimum(counts, (2.5 + wire * (1.2 if array.aperture.planar else 0.6)) * digits)
     solved, guard = (int(copies @ part) for part in (modes, np.minimum(0.7 * modes, counts - modes)))
     ports, pairs = array.port_count, len(array) * (len(array) - 1) * (1 if array.ground is None else 2)
-    if not pairs:
-        return nec_cost(array.segment_count, len(array.wire_kinds[0].gaps))
-    alone = [nec_cost(int(count), int(count)) for count in counts]
+    if array.body_count == 1:
+        return nec_cost(
+            array.segment_count, len(array.wire_kinds[0].gaps), array.segment_count <= MOST_FOR_PYNEC
+        )
+    alone = [nec_cost(int(count), int(count), count <= MOST_FOR_PYNEC) for count in counts]
+    shared = array.segment_count - int(array.segment_offsets[-1])
+    alone.append(nec_cost(shared, ports + solved + guard, by_pynec=False))
+    alone.append(Cost(2e-7 * shared * (array.segment_count - shared), 0))
     flops = 8 * (solved**3 / 3 + 2 * ports * solved * (solved + guard)) + 200 * (counts**3.0).sum()
     fill = 1e-8 * pairs * ((ports + solved + guard) / len(array)) ** 2 * (3 if array.aperture.planar else 1)
     return Cost(
@@ -47,6 +60,7 @@ def coupled_cost(array: Array, frequency: float, tolerance: float) -> Cost:
         int(
             system_bytes(ports, solved, guard)
             + 120 * pairs
+            + (alone[-2].memory if shared else 0)
             + 800 * (counts**2).sum()
             + 32 * counts.sum() ** 2
         ),

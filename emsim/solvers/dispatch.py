@@ -16,10 +16,10 @@ from emsim.solvers.fallback import fast_cost, solve_wires, whole_array_cost
 from emsim.solvers.openems.programs import require_programs
 from emsim.solvers.openems.solver import openems_cost, solve_openems
 from emsim.solvers.solution import Solution
-from emsim.solvers.task import Task
+from emsim.solvers.task import DEFAULT_TOLERANCE, Method, Task
+from emsim.solvers.wires.mesh import FORMULATIONS
 from emsim.units import band_in_hertz, format_frequency
 
-DEFAULT_TOLERANCE = 1e-4
 RECIPROCAL_WITHIN = 0.02
 MOST_BALANCE_WORK = 20_000
 """Square wavelengths of aperture times hundreds of segments."""
@@ -28,7 +28,7 @@ MOST_BALANCE_WORK = 20_000
 @dataclass(frozen=True)
 class Solver:
     solve: Callable[[Task], list[Solution]]
-    cost: Callable[[Array, tuple[float, float], float], Cost]  # of one solve: a frequency, or a whole band
+    cost: Callable[[Array, tuple[float, float], Method], Cost]  # of one solve: a frequency, or a whole band
     whole_band: bool = False  # one solve gives every frequency, and depends on the band's limits
     require: Callable[[], None] = lambda: None  # raises if this machine cannot run it
 
@@ -40,9 +40,12 @@ SOLVERS = {
 }
 
 
-def choose_solver(array: Array, solver: str | None, tolerance: float) -> str:
+def choose_solver(array: Array, solver: str | None, method: Method) -> str:
     """`solver` checked against the array, or the array's default."""
-    suitable = array.kinds[0].solvers
+    suitable, tolerance = array.kinds[0].solvers, method.tolerance
+    validate.one_of("formulation", method.formulation, FORMULATIONS)
+    if method.formulation != "nec2" and "coupled" not in suitable:
+        raise InputError(f"a formulation applies only to wires, not to {array.kinds[0].family}; remove it")
     if solver is not None:
         validate.one_of("solver", solver, SOLVERS)
         if solver not in suitable:
@@ -71,11 +74,9 @@ def _vetted(solution: Solution) -> Solution:
 def solve_task(task: Task, solver: str | None) -> list[Solution]:
     """Solve without warning. The notes are the solver's own, without the model's findings."""
     array = task.array
-    entry = SOLVERS[choose_solver(array, solver, task.tolerance)]
-    if array.ground is not None and not array.ground.lossless:
-        raise InputError("real ground under an array is not supported; use a perfect one")
-    require_sound(check(array, task.frequencies))
-    cost = entry.cost(array, task.limits, task.tolerance)
+    entry = SOLVERS[choose_solver(array, solver, task.method)]
+    require_sound(check(array, task.frequencies, task.formulation))
+    cost = entry.cost(array, task.limits, task.method)
     require_memory(cost.memory, f"{len(array):,} elements", cost.advice)
     return [_vetted(solution) for solution in entry.solve(task)]
 
@@ -88,12 +89,17 @@ def _balance_doubts(solution: Solution) -> list[str]:
         middle * longest * max(1, array.segment_count / 100) < MOST_BALANCE_WORK
         or not solution.radiator.has_currents
     ):
-        return solution.power_budget().doubts(where)
-    if len(array) == 1:  # a remote dummy wire: no pattern can be sampled
+        return solution.power_budget().doubts(where, solution.remedy)
+    if array.body_count == 1:  # a remote dummy wire: no pattern can be sampled
         return []
     each = array.driven[np.unique(array.kind_of[array.driven], return_index=True)[1]]
     lone = [
-        solve_task(Task(array.subset([index]), (solution.frequency,), DEFAULT_TOLERANCE), None)[0]
+        solve_task(
+            Task(
+                array.alone(index), (solution.frequency,), DEFAULT_TOLERANCE, formulation=solution.formulation
+            ),
+            None,
+        )[0]
         for index in each
     ]
     return [doubt for one in lone for doubt in _balance_doubts(one)]
@@ -105,11 +111,12 @@ def solve_band(
     solver: str | None = None,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
+    formulation: str = "nec2",
 ) -> list[Solution]:
     """`solve` at several frequencies. For patches, they all come from the same runs."""
     array, band = as_array(array), band_in_hertz(frequencies)
-    solved = solve_task(Task(array, band, tolerance), solver)
-    findings = tuple(finding.message for finding in check(array, band))
+    solved = solve_task(Task(array, band, tolerance, formulation=formulation), solver)
+    findings = tuple(finding.message for finding in check(array, band, formulation))
     solutions = [
         replace(solution, notes=(*findings, *solution.notes, *_balance_doubts(solution)))
         for solution in solved
@@ -125,11 +132,14 @@ def solve(
     solver: str | None = None,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
+    formulation: str = "nec2",
 ) -> Solution:
     """Solve an array or a bare element at `frequency`, in hertz or like "300 MHz", for all of its ports.
 
     The default solver is "coupled" for wires and "openems" for patches. `tolerance` bounds the error that
-    `coupled` adds to any entry of S. A model that fails its checks raises ModelError; lesser findings,
+    `coupled` adds to any entry of S. `formulation` is "nec2" or "galerkin".
+
+    A model that fails its checks raises ModelError; lesser findings,
     a change of solver and a failed power balance are warned of and kept in the solution's `notes`.
     """
-    return solve_band(array, [frequency], solver, tolerance=tolerance)[0]
+    return solve_band(array, [frequency], solver, tolerance=tolerance, formulation=formulation)[0]

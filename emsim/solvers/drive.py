@@ -9,16 +9,43 @@ from emsim.errors import SolverError
 
 
 @dataclass(frozen=True, eq=False)
+class Fed:
+    """The waves at a feed network's inputs."""
+
+    incident: Complexes
+    reflected: Complexes
+    reference_impedance: float
+
+    @property
+    def reflection(self) -> Complexes:
+        return wave_ratio(self.reflected, self.incident)
+
+    @property
+    def impedance(self) -> Complexes:
+        """Ohms at each input, with all driven."""
+        return impedances(
+            self.incident + self.reflected, (self.incident - self.reflected) / self.reference_impedance
+        )
+
+    @property
+    def accepted_power(self) -> float:
+        return float((np.abs(self.incident) ** 2 - np.abs(self.reflected) ** 2).sum())
+
+
+@dataclass(frozen=True, eq=False)
 class Drive:
     waves: Complexes  # incident on each port
     aim: Floats | None = None  # the unit vector that they were steered to, if they were
     from_broadside: bool = False  # the aim was given by its angles in the array's frame
     fed: Floats | None = None  # which ports have a working source; by default all
     sources: Complexes | None = None  # the waves, volts or amperes that were asked for; by default `waves`
+    inputs: Fed | None = None  # of the feed network, if there is one
 
     @property
     def available_power(self) -> float:
         """A wave that a dead port's own short or open circuit sends back is no source of power."""
+        if self.inputs is not None:
+            return float((np.abs(self.inputs.incident) ** 2).sum())
         return float((np.abs(self.waves if self.fed is None else self.waves[self.fed]) ** 2).sum())
 
     def reflection(self, s: Complexes) -> Complexes:

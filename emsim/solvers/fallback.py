@@ -1,54 +1,102 @@
-"""Chooses between the `coupled` and `nec` solvers: `coupled` gives way where it cannot hold its accuracy."""
+"""Chooses between `coupled` and a whole solve: `coupled` gives way where it cannot hold its accuracy."""
 
+import contextlib
 import time
 from dataclasses import replace
+from functools import partial
 
 from emsim.geometry.array import Array
-from emsim.geometry.checks import check_spacing
+from emsim.geometry.checks import check_spacing, meets_structure
 from emsim.solvers.cost import Cost, coupled_cost, nec_cost, require_memory
 from emsim.solvers.coupled.solver import TooClose, solve_coupled
-from emsim.solvers.nec.solver import solve_nec
+from emsim.solvers.element import solve_apart
 from emsim.solvers.solution import Solution
-from emsim.solvers.task import Task
+from emsim.solvers.task import Method, Task
+from emsim.solvers.whole import solve_each, solve_whole
 
 
-def _touching(array: Array) -> bool:
-    return any(finding.touching for finding in check_spacing(array))
+def _objection(array: Array, method: Method) -> str:
+    """Why the elements cannot be solved one at a time, if they cannot."""
+    ground = array.ground
+    if any(finding.touching for finding in check_spacing(array)) or meets_structure(array):
+        return "elements touch or nearly touch"
+    if ground is not None and _needs_pynec(array, method):
+        return "only NEC-2 has the ground's reflection-coefficient model"
+    is_galerkin_on_soil = (
+        ground is not None and method.formulation != "nec2" and not ground.for_currents().lossless
+    )
+    if (
+        ground is not None
+        and is_galerkin_on_soil
+        and array.body_count > 1
+        and ground.joints(array.segments).any()
+    ):
+        return "wires end on the soil"
+    return ""
 
 
-def whole_array_cost(array: Array, band: tuple[float, float], tolerance: float) -> Cost:
+def _needs_pynec(array: Array, method: Method) -> bool:
+    return array.ground is not None and array.ground.is_approximate and method.formulation == "nec2"
+
+
+def whole_array_cost(array: Array, band: tuple[float, float], method: Method, by_pynec: bool = True) -> Cost:
     gaps = sum(len(array.wire_kinds[kind].gaps) for kind in array.kind_of)
-    advice = "space the elements further apart" if _touching(array) else "use the coupled solver"
-    return replace(
-        nec_cost(array.segment_count, gaps), advice=advice if len(array) > 1 else "use fewer segments"
-    )
+    advice = "space the elements further apart" if _objection(array, method) else "use the coupled solver"
+    cost = nec_cost(array.segment_count, gaps, by_pynec and method.formulation == "nec2")
+    return replace(cost, advice=advice if len(array) > 1 else "use fewer segments")
 
 
-def fast_cost(array: Array, band: tuple[float, float], tolerance: float) -> Cost:
-    return (
-        whole_array_cost(array, band, tolerance)
-        if _touching(array)
-        else coupled_cost(array, band[1], tolerance)
-    )
+def _falls_to_pynec(array: Array, method: Method) -> bool:
+    """PyNEC is slow on large structures, and only approximate over soil."""
+    over_soil = array.ground is not None and array.ground.is_sommerfeld
+    return _needs_pynec(array, method) or not (array.structures or over_soil or method.formulation != "nec2")
 
 
-def _fast(array: Array, frequency: float, tolerance: float) -> Solution:
+def fast_cost(array: Array, band: tuple[float, float], method: Method) -> Cost:
+    if _objection(array, method):
+        return whole_array_cost(array, band, method, _falls_to_pynec(array, method))
+    return coupled_cost(array, band[1], method)
+
+
+def solve_uncoupled(array: Array, frequency: float, method: Method) -> Solution:
+    """Every element behaving as it does with no others, but with the ground and the structures."""
+    if _needs_pynec(array, method):
+        return solve_each(array, frequency, method, by_pynec=True)
+    if not array.structures:
+        return solve_apart(array, frequency, method)
+    if not _objection(array, method):
+        with contextlib.suppress(TooClose):
+            return replace(solve_coupled(array, frequency, method, mutual=False), solver="uncoupled")
+    return solve_each(array, frequency, method, by_pynec=False)
+
+
+def _fast(array: Array, frequency: float, method: Method) -> Solution:
     try:
-        if _touching(array):
-            raise TooClose("elements touch or nearly touch")
-        return solve_coupled(array, frequency, tolerance)
+        if reason := _objection(array, method):
+            raise TooClose(reason)
+        return solve_coupled(array, frequency, method)
     except TooClose as objection:
         reason = str(objection)
-    cost = whole_array_cost(array, (frequency, frequency), tolerance)
-    require_memory(cost.memory, f"{reason}, and nec", "space the elements further apart")
-    note = f"coupled cannot hold its accuracy because {reason}; solved with nec instead"
-    return replace(solve_nec(array, frequency), notes=(note,))
+    by_pynec = _falls_to_pynec(array, method)
+    cost = whole_array_cost(array, (frequency, frequency), method, by_pynec)
+    require_memory(
+        cost.memory,
+        f"{reason}, and {'nec' if by_pynec else 'a whole solve'}",
+        "space the elements further apart",
+    )
+    solution = solve_whole(array, frequency, method, by_pynec)
+    if not by_pynec or array.body_count == 1:
+        return solution
+    return replace(
+        solution, notes=(f"coupled cannot hold its accuracy because {reason}; solved with nec instead",)
+    )
 
 
 def solve_wires(task: Task, fast: bool) -> list[Solution]:
-    solutions = []
+    solutions, array = [], task.array
     for frequency in task.frequencies:
         start = time.perf_counter()
-        solution = _fast(task.array, frequency, task.tolerance) if fast else solve_nec(task.array, frequency)
-        solutions.append(replace(solution, seconds=time.perf_counter() - start))
+        solution = (_fast if fast else solve_whole)(array, frequency, task.method)
+        isolated = partial(solve_uncoupled, array, frequency, task.method) if len(array) > 1 else None
+        solutions.append(replace(solution, isolated=isolated, seconds=time.perf_counter() - start))
     return solutions

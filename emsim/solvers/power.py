@@ -37,7 +37,7 @@ class PowerBudget:
             else abs(self.accounted - 1)
         )
 
-    def doubts(self, where: str) -> list[str]:
+    def doubts(self, where: str, remedy: str) -> list[str]:
         """`where` names the frequency."""
         if not self.accepted > 0:
             return [f"the sources deliver no power at {where}, so the model is unsound"]
@@ -47,7 +47,5 @@ class PowerBudget:
         share = f"and loses {self.accounted:.3f}" if is_lossy else f"{self.radiated / self.accepted:.3f}"
         return [
             f"the power balance fails: the model radiates {share} of the power that it accepts at "
-            f"{where}, so its gain and "
-            "resistance are off by about as much; give the source a straight wire with neighbours of equal "
-            "length and radius, or a patch a smaller tolerance"
+            f"{where}, so its gain and resistance are off by about as much; {remedy}"
         ]

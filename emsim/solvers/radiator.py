@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 from emsim.constants import Complexes, Floats
 from emsim.errors import InputError
 from emsim.geometry.array import Array
+from emsim.solvers.sphere import Sphere
 
 Pattern = Callable[[Floats], Complexes]
 """Gives r E in volts, (directions, 3, columns), towards (directions, 3) unit vectors."""
@@ -43,11 +44,13 @@ class Radiator:
         """E in V/m at (m, 3) points; zero inside a wire or behind the ground."""
         raise InputError(_NO_CURRENTS)
 
-    def losses(
-        self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes
-    ) -> tuple[float, float]:
-        """Watts lost in the model and in the ground, given these values at the ports; NaN if not known."""
-        return (0.0 if array.lossless else math.nan), 0.0
+    def wire_loss(self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes) -> float:
+        """Watts lost in the model, given these values at the ports; NaN if not known."""
+        return 0.0 if array.lossless else math.nan
+
+    def ground_loss(self, sphere: Sphere, waves: Complexes) -> float:
+        """Watts; NaN if not known."""
+        return 0.0
 
     def datasets(self) -> dict[str, Dataset]:
         raise NotImplementedError

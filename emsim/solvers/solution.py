@@ -13,6 +13,7 @@ from emsim.constants import C0, ETA0, Complexes, Floats
 from emsim.errors import InputError
 from emsim.geometry.array import Array
 from emsim.geometry.frame import spherical
+from emsim.geometry.junctions import USE_GALERKIN, weakest_place
 from emsim.solvers.drive import Drive, impedances, source_waves, terminals
 from emsim.solvers.far_field import FarField, gain_dbi
 from emsim.solvers.peak import Peak
@@ -60,6 +61,7 @@ class Solution:
     isolated: "Solution | Callable[[], Solution] | None" = None  # a function is called when first needed
     seconds: float = 0.0  # that the solver took; for the whole band, if it solved one
     extent: Sphere | None = None  # of what radiates, where that is much less than the whole model
+    formulation: str = "nec2"
 
     def __post_init__(self) -> None:
         if self.s.shape != (self.array.port_count,) * 2:
@@ -214,8 +216,20 @@ class Solution:
     def power_budget(self, excitation: AnyDrive = None) -> PowerBudget:
         """The accepted power, and what of it is radiated, lost in the wires and lost in the ground."""
         a = self.waves(excitation)
-        losses = self.radiator.losses(self.array, a, *self._terminals(a))
-        return PowerBudget(self.accepted_power(a), self.radiated_power(a), *losses)
+        losses = self.radiator.wire_loss(self.array, a, *self._terminals(a))
+        radiated = self.radiated_power(a)
+        return PowerBudget(
+            self.accepted_power(a), radiated, losses, self.radiator.ground_loss(self.sphere, a)
+        )
+
+    @property
+    def remedy(self) -> str:
+        """What to do if the power balance fails."""
+        if not self.radiator.has_currents:
+            return "give the patch a smaller tolerance"
+        if self.formulation != "nec2":
+            return "refine the mesh, and look at wires that cut into each other or end on the soil"
+        return f"NEC-2 is most likely at fault {weakest_place(self.array)}, so {USE_GALERKIN}"
 
     def efficiency(self, excitation: AnyDrive = None) -> float:
         """The share of the accepted power that is not lost. An error in the power balance leaves it alone."""

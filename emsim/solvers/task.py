@@ -10,6 +10,17 @@ def _ignore(fraction: float) -> None:
     """Nobody is watching."""
 
 
+DEFAULT_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Method:
+    """How wires are solved."""
+
+    formulation: str = "nec2"
+    tolerance: float = DEFAULT_TOLERANCE
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """Solve `array` at `frequencies`, which are some or all of a band."""
@@ -20,6 +31,11 @@ class Task:
     band: tuple[float, float] | None = None
     progress: Callable[[float], None] = _ignore  # told the fraction done, by solvers that take long
     scratch: str | None = None  # a folder for temporary files
+    formulation: str = "nec2"
+
+    @property
+    def method(self) -> Method:
+        return Method(self.formulation, self.tolerance)
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -99,6 +99,7 @@ def get_solution(group: h5py.Group, array: Array) -> Solution:
         record.error_estimate,
         isolated,
         record.seconds,
+        formulation=str(group.attrs.get("formulation", "nec2")),
     )
 
 
@@ -189,6 +190,7 @@ def solution_bytes(key: str, solution: Solution) -> bytes:
         group.attrs.update(
             frequency_hz=solution.frequency, solver=solution.solver, solve_seconds=solution.seconds
         )
+        group.attrs["formulation"] = solution.formulation
         group.attrs["notes"] = "\n".join(solution.notes)
         if solution.error_estimate is not None:
             group.attrs["error_estimate"] = solution.error_estimate

@@ -179,6 +179,11 @@ class Results:
         """The stored waves, with their excitation's aim and failures."""
         plan = self._plan(array)
         design = plan.excitations[self.excitation_name(array, excitation)]
+        if design.feed is not None:
+            with self._reading():
+                return design.through_feed(
+                    plan.array, self._case(array, frequency)["s"][()], self.match(array, frequency)
+                )
         return design.as_drive(plan.array, self._waves(array, frequency, excitation))
 
     def ports(
@@ -272,8 +277,10 @@ class Results:
             found.append(f"{first} (and likewise in {counted(len(more), 'more case')})" if more else first)
         for name, apart in self.cross_checks.items():
             if apart is not None and apart.exceeds(study.plans[name].tolerance):
+                whole = "whole-array PyNEC" if study.plans[name].formulation == "nec2" else "the whole solve"
                 found.append(
-                    f"{study.plans[name].of}: whole-array PyNEC differs by {apart.s:.1e} in S and by "
+                    f"{study.plans[name].of}: "
+                    f"{whole} differs by {apart.s:.1e} in S and by "
                     f"{max(apart.far_field, apart.near_field):.1%} of the peak field, which is more than the "
                     "tolerance allows; compare a run with --solver nec"
                 )
@@ -287,7 +294,7 @@ class Results:
             frequency, pair = plan.frequencies[0], (plan.of, name)
             if plan.role == "reference" and all(frequency in self.frequencies(key) for key in pair):
                 ours, whole = (self.solution(key, frequency) for key in pair)
-                same = ours.solver == whole.solver
+                same = ours.solver == "nec" or (ours.solver == "whole" and plan.formulation != "nec2")
                 found[name] = None if same else difference(ours, whole, self._plan(plan.of).distance)
         return found
 

@@ -93,7 +93,7 @@ def encode_array(array: Array) -> dict[str, Any]:
     }
 
 
-def decode_array(data: dict[str, Any], kinds: list[Antenna]) -> Array:
+def decode_array(data: dict[str, Any], kinds: list[Antenna], structures: list[Any]) -> Array:
     return Array(
         [kinds[index] for index in data["kind_of"]],
         Layout(data["positions"], None if data["taper"] is None else np.array(data["taper"])),
@@ -103,4 +103,5 @@ def decode_array(data: dict[str, Any], kinds: list[Antenna]) -> Array:
         boresight=data["boresight"],
         shape=data.get("shape"),
         shape_tolerance=data.get("shape_tolerance", TOLERANCE),
+        structures=structures,
     )

@@ -1,4 +1,4 @@
-"""The extra plans that a report needs: elements alone, finer meshes, a cross-check, small arrays.
+"""The extra plans that a report needs: elements alone, their variants, a cross-check, small arrays.
 
 They are solved and stored like any other, so that the report can be drawn from results.h5 alone.
 """
@@ -13,11 +13,15 @@ from emsim.analysis.excitation import Excitation
 from emsim.analysis.small_array import small_arrays
 from emsim.geometry.array import Antenna
 from emsim.geometry.checks import check_spacing
+from emsim.sequences import spread
+from emsim.solvers.wires.mesh import FORMULATIONS
 from emsim.study.model import Plan, Role, Study
 
 MOST_ELEMENTS = 3
 WHOLE_BAND_MESH = 10_000
 """Segments times frequencies up to which other meshes are solved over the whole band."""
+MOST_COMPARED, MOST_COMPARED_FREQUENCIES = 2500, 17
+"""Segments, and frequencies, up to which an element is solved by the other formulation too."""
 WHOLE_REFERENCE = 2400
 """Segments that PyNEC solves in about ten seconds. Of a larger array, a central sample is checked."""
 SAMPLE_REFERENCE = 1200
@@ -35,10 +39,26 @@ def _companion(plan: Plan, role: Role, of: str, **changes: object) -> Plan:
     return replace(plan, role=role, of=of, **(plain | changes))  # type: ignore[arg-type]
 
 
+def _variants(owner: str, plan: Plan, shown: tuple[float, ...]) -> Named:
+    """One element on its other meshes, and on every mesh by the other formulation."""
+    element, lone = plan.array.kinds[0], plan.array
+    if lone.structures:
+        return
+    meshes = {other.mesh: lone.subset([0], [other]) for other in element.refinements()}
+    for mesh, array in meshes.items():
+        yield f"{owner}, {mesh}", _companion(plan, "mesh", owner, array=array)
+    if "coupled" in element.solvers and element.segment_count <= MOST_COMPARED:
+        (other,) = set(FORMULATIONS) - {plan.formulation}
+        frequencies = tuple({*shown, *spread(plan.frequencies, MOST_COMPARED_FREQUENCIES)})
+        for mesh, array in ({element.mesh: lone} | meshes).items():
+            changes = {"array": array, "formulation": other, "frequencies": frequencies}
+            yield f"{owner}, {mesh}, {other}", _companion(plan, "formulation", owner, **changes)
+
+
 def _elements(study: Study, verify: bool) -> Named:
-    """Each driven kind of element alone, unless the study has it so already, and on finer meshes."""
+    """Each driven kind of element alone, unless the study has it so already, and its variants."""
     seen: dict[Antenna, object] = {}
-    for name, plan in sorted(study.plans.items(), key=lambda item: len(item[1].array) > 1):
+    for name, plan in sorted(study.plans.items(), key=lambda item: item[1].array.body_count > 1):
         array = plan.array
         for index in array.driven[np.unique(array.kind_of[array.driven], return_index=True)[1]]:
             element = array.kinds[array.kind_of[index]]
@@ -47,21 +67,17 @@ def _elements(study: Study, verify: bool) -> Named:
                 continue
             seen[element] = origin
             owner, alone = name, plan
-            if len(array) > 1:
+            if array.body_count > 1:
                 has_namesake = any(x.name == element.name for x in seen if x != element)
                 owner = f"{element.name} alone ({len(seen)})" if has_namesake else f"{element.name} alone"
                 if owner in study.plans:
                     continue
-                alone = _companion(plan, "element", name, array=array.subset([index]))
+                alone = _companion(plan, "element", name, array=array.alone(index))
                 yield owner, alone
             quick = alone.band or len(element.segments) * len(alone.frequencies) <= WHOLE_BAND_MESH
             frequencies = alone.frequencies if quick else study.shown(alone)
-            for other in element.refinements() if verify else ():
-                mesh = alone.array.subset([0], [other])
-                yield (
-                    f"{owner}, {other.mesh}",
-                    _companion(alone, "mesh", owner, array=mesh, frequencies=frequencies),
-                )
+            if verify:
+                yield from _variants(owner, replace(alone, frequencies=frequencies), study.shown(alone))
 
 
 def _reference(study: Study) -> Named:
@@ -83,7 +99,10 @@ def _reference(study: Study) -> Named:
         order = np.argsort(
             np.round(np.linalg.norm(array.positions - array.positions[middle], axis=1), 9), kind="stable"
         )
-        count = max(2, int((np.cumsum(np.diff(array.segment_offsets)[order]) <= SAMPLE_REFERENCE).sum()))
+        shared = array.segment_count - array.segment_offsets[-1]
+        count = max(
+            2, int((np.cumsum(np.diff(array.segment_offsets)[order]) <= SAMPLE_REFERENCE - shared).sum())
+        )
         chosen = np.union1d(order[:count], [middle])
         array = array.subset(chosen)
         if array.segment_count > WHOLE_REFERENCE:

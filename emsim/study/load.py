@@ -10,7 +10,7 @@ from emsim import validate
 from emsim.analysis.excitation import Excitation
 from emsim.analysis.small_array import small_arrays
 from emsim.constants import C0
-from emsim.errors import EmsimWarning, InputError
+from emsim.errors import EmsimWarning
 from emsim.geometry.array import Array
 from emsim.geometry.checks import require_sound
 from emsim.registry import ELEMENTS
@@ -69,11 +69,16 @@ class _ArrayReader:
         layout = None
         if (table := sweep.applied(self.table.layout, "layout", values)) is not None:
             layout = self.parts.layout(table, (*self.place, "layout"))
+        table, place = self.setting("structures")
+        highest = max(self.setting("frequencies")[0])
+        structures = self.parts.structures(
+            sweep.applied([] if table is None else table, "structures", values), place, highest
+        )
         with self.source.at(*self.place):
             options = self.settings(
                 "rotations", "boresight", "reference_impedance", "shape", "shape_tolerance"
             )
-            return Array(elements, layout, ground=ground, **options)
+            return Array(elements, layout, ground=ground, structures=structures, **options)
 
     def _excitations(self) -> dict[str, tuple[Excitation, Place]]:
         if self.table.excitations is not None:
@@ -109,14 +114,12 @@ class _ArrayReader:
             for design, where in designs.values():
                 with self.source.at(*where):
                     for frequency in {min(frequencies), max(frequencies)}:
-                        weights = design.ideal(array, frequency)
-                    if not weights[design.fed(array)].any():
-                        raise InputError("every driven element has failed; leave at least one working")
+                        design.check_on(array, frequency)
             with self.source.at(*self.place, "small_array"):
                 for neighbourhood in self.table.small_array or ():
                     small_arrays(array, neighbourhood)
             with self.source.at(*self.place):
-                options = self.settings("solver", "tolerance", "cut_distance")
+                options = self.settings("solver", "formulation", "tolerance", "cut_distance")
                 validate.positive("cut_distance", options.get("cut_distance", 1))
                 plans[name] = Plan(
                     array,

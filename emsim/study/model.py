@@ -14,17 +14,18 @@ from emsim.geometry.checks import Finding, check
 from emsim.registry import METRICS
 from emsim.sequences import spread
 from emsim.solvers.cost import Cost
-from emsim.solvers.dispatch import DEFAULT_TOLERANCE, SOLVERS, choose_solver
+from emsim.solvers.dispatch import SOLVERS, choose_solver
+from emsim.solvers.task import DEFAULT_TOLERANCE, Method
 from emsim.study import codec
 from emsim.units import format_frequency
 
-SOLVER_REVISION = 1
+SOLVER_REVISION = 2
 """Raise it when a change alters solved currents, so that stored cases are solved again."""
 
 ANALYSIS_REVISION = 2
 """Raise it when a change alters stored cuts or metrics; the currents are then reused."""
 
-Role = Literal["array", "element", "mesh", "reference", "sample", "small-array"]
+Role = Literal["array", "element", "mesh", "formulation", "reference", "sample", "small-array"]
 
 
 def digest(*parts: Any) -> str:
@@ -60,12 +61,17 @@ class Plan:
     of: str = ""
     parameters: dict[str, float | str] = field(default_factory=dict)
     code: Code | None = None  # by default, this version's
+    formulation: str = "nec2"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "solver", choose_solver(self.array, self.solver or None, self.tolerance))
+        object.__setattr__(self, "solver", choose_solver(self.array, self.solver or None, self.method))
         if not len(self.frequencies) or not self.excitations:
             raise InputError("a plan needs at least one frequency and one excitation")
         object.__setattr__(self, "frequencies", tuple(sorted(set(map(float, self.frequencies)))))
+
+    @property
+    def method(self) -> Method:
+        return Method(self.formulation, self.tolerance)
 
     @cached_property
     def made_by(self) -> Code:
@@ -97,10 +103,12 @@ class Plan:
             self.distance if self.array.layout.taper is not None else 0,
             *(array.pop(name) for name in ("shape", "shape_tolerance") if name in array),
         ]
-        kinds = [codec.element_digest(kind) for kind in self.array.kinds]
+        kinds = [codec.element_digest(kind) for kind in (*self.array.kinds, *self.array.structures)]
         designs = [codec.encode(design) for design in self.excitations.values()]
         code = self.made_by
         outside = [code.metrics, code.tapers] if code.metrics or code.tapers else []
+        if self.formulation != "nec2":
+            array["formulation"] = self.formulation
         return (
             digest(code.solver, array, kinds, self.solver, self.tolerance, self.band),
             digest(code.analysis, designs, view, *outside),
@@ -108,7 +116,7 @@ class Plan:
 
     @cached_property
     def findings(self) -> list[Finding]:
-        return check(self.array, self.frequencies)
+        return check(self.array, self.frequencies, self.formulation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +141,7 @@ class Case:
         """Of the solve that gives this case."""
         plan = self.plan
         return SOLVERS[plan.solver].cost(
-            plan.array, plan.band or (self.frequency, self.frequency), plan.tolerance
+            plan.array, plan.band or (self.frequency, self.frequency), plan.method
         )
 
     @property
@@ -191,13 +199,17 @@ class Study:
         return {key: plan for key, plan in self.plans.items() if plan.role == role and plan.of == name}
 
     def to_json(self) -> str:
-        kinds = list(dict.fromkeys(kind for plan in self.plans.values() for kind in plan.array.kinds))
+        kinds = list(
+            dict.fromkeys(
+                kind for plan in self.plans.values() for kind in (*plan.array.kinds, *plan.array.structures)
+            )
+        )
         number = {kind: index for index, kind in enumerate(kinds)}
         plans = {
             name: codec.fields(plan)
             | {
                 "array": codec.encode_array(plan.array)
-                | {"kinds": [number[kind] for kind in plan.array.kinds]},
+                | {part: [number[x] for x in getattr(plan.array, part)] for part in ("kinds", "structures")},
                 "code": codec.fields(plan.made_by),
                 "excitations": {key: codec.encode(design) for key, design in plan.excitations.items()},
             }
@@ -212,9 +224,10 @@ class Study:
         data = json.loads(text)
         kinds = [codec.decode_element(entry) for entry in data.pop("elements")]
         for name, plan in data["plans"].items():
-            plan["array"] = codec.decode_array(
-                plan["array"], [kinds[index] for index in plan["array"]["kinds"]]
+            bodies = (
+                [kinds[index] for index in plan["array"].get(part, ())] for part in ("kinds", "structures")
             )
+            plan["array"] = codec.decode_array(plan["array"], *bodies)
             plan["excitations"] = {key: codec.decode_excitation(x) for key, x in plan["excitations"].items()}
             plan["code"] = Code(**plan.get("code", {}))
             data["plans"][name] = Plan(**plan | {"neighbourhoods": tuple(plan["neighbourhoods"])})

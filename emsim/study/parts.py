@@ -11,11 +11,13 @@ from emsim.errors import InputError
 from emsim.formats import tables
 from emsim.formats.deck.as_element import Imported
 from emsim.geometry.array import Antenna
-from emsim.geometry.ground import Ground
+from emsim.geometry.element import Element
+from emsim.geometry.ground import SOILS, Ground
 from emsim.geometry.layout import Layout
-from emsim.registry import ELEMENTS, LAYOUTS, TAPERS, settings_of, suggest
+from emsim.registry import ELEMENTS, LAYOUTS, STRUCTURES, TAPERS, settings_of, suggest
 from emsim.study import schema
 from emsim.study.source import Place, Source
+from emsim.units import as_list
 
 
 class Parts:
@@ -54,16 +56,35 @@ class Parts:
         table = self.source.parse(
             schema.GroundTable, {"kind": data} if isinstance(data, str) else data, place
         )
-        planes = table.given("kind")
+        given = table.given("kind")
+        planes = {axis: given.pop(axis) for axis in "xyz" if axis in given}
+        if "radials" in given:
+            screen = self.source.parse(schema.RadialsTable, given["radials"], (*place, "radials"))
+            given["radials"] = screen.count, screen.length, screen.radius
         with self.source.at(*place):
-            if table.kind not in ("perfect", "none"):
-                raise InputError(
-                    f"a ground of kind {table.kind!r} is not supported under an array; use "
-                    "'perfect' or 'none'"
-                )
+            if table.kind.lower().replace("-", " ") in SOILS:
+                given["soil"] = table.kind
+            elif table.kind not in ("perfect", "none"):
+                advice = suggest(table.kind, ["perfect", "none", *SOILS])
+                raise InputError(f"there is no ground of kind {table.kind!r}; {advice}")
+            elif given and "kind" in table.model_fields_set:
+                raise InputError(f"a ground of kind {table.kind!r} has no {min(given)}; remove one of them")
             if len(planes) > 1:
                 raise InputError("give only one of x, y and z: where the plane is")
-            return None if table.kind == "none" else Ground(*next(iter(planes.items()), ("z", 0.0)))  # type: ignore[arg-type]
+            return None if table.kind == "none" else Ground(*next(iter(planes.items()), ("z", 0.0)), **given)  # type: ignore[arg-type]
+
+    def structures(self, data: object, place: Place, highest: float) -> list[Element]:
+        """Those that mesh themselves do so for the `highest` frequency, unless they name another."""
+        found = []
+        for index, table in enumerate(as_list(data)):
+            kind = STRUCTURES.get(str(table.get("kind")).strip().lower()) if isinstance(table, dict) else None
+            table = (
+                {"frequency": f"{highest!r} Hz"} | table if kind and "frequency" in kind.settings else table
+            )
+            built = self.source.build(STRUCTURES, table, (*place, index))
+            self.warnings += built.notes if isinstance(built, Imported) else []
+            found.append(built.element if isinstance(built, Imported) else built)
+        return found
 
     def excitation(self, data: object, place: Place) -> Excitation:
         data = {"kind": data} if isinstance(data, str) else data

@@ -1,10 +1,10 @@
 """The tables of a study file. Those of elements, layouts and tapers follow from their signatures."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import is_dataclass
 from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator, create_model
@@ -56,7 +56,11 @@ def table_of(settings: Iterable[Parameter]) -> type[Table]:
     """The table whose keys are these arguments. A file's name, and a table within it, are left for later."""
     keys: dict[str, Any] = {}
     for setting in settings:
-        annotation = Any if setting.annotation is setting.empty or inner(setting) else setting.annotation
+        annotation = (
+            Any
+            if setting.annotation is setting.empty or inner(setting) or listed(setting)
+            else setting.annotation
+        )
         annotation = str if names_file(setting) else annotation
         keys[setting.name] = annotation, ... if setting.default is setting.empty else None
     return create_model("Settings", __base__=Table, **keys)
@@ -78,11 +82,28 @@ def inner(setting: Parameter) -> Registry | type | None:
     return next(builders, None)
 
 
+def listed(setting: Parameter) -> Registry | None:
+    """What builds each entry of an argument that is a list of tables."""
+    entries = get_args(setting.annotation)[:1] if get_origin(setting.annotation) is Sequence else ()
+    return next((x for entry in entries for x in get_args(entry) if isinstance(x, Registry)), None)
+
+
 class GroundTable(Table):
     kind: str = "perfect"
     x: Length | None = None
     y: Length | None = None
     z: Length | None = None
+    soil: str | None = None
+    permittivity: float | None = None
+    conductivity: float | None = None
+    model: str | None = None
+    radials: Any = None
+
+
+class RadialsTable(Table):
+    count: int
+    length: Length
+    radius: Length
 
 
 def _rotations(value: object) -> Floats:
@@ -98,7 +119,9 @@ class Shared(Table):
     frequencies: Frequencies | None = None
     element: Any = None
     ground: Any = None
+    structures: Any = None
     solver: str | None = None
+    formulation: str | None = None
     tolerance: float | None = None
     reference_impedance: float | None = None
     cut_distance: Length | None = None

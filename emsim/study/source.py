@@ -15,6 +15,7 @@ from emsim.errors import InputError
 from emsim.formats.text import read_text
 from emsim.registry import Registry, settings_of, suggest
 from emsim.study import schema
+from emsim.units import as_list
 
 T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)
@@ -155,6 +156,8 @@ class Source:
             builder = schema.inner(settings[name])
             if isinstance(builder, Registry):
                 given[name] = self.build(builder, value, (*place, name))
+            elif (kinds := schema.listed(settings[name])) is not None:
+                given[name] = [self.build(kinds, x, (*place, name, n)) for n, x in enumerate(as_list(value))]
             elif builder is not None:
                 given[name] = self.call(builder, value, (*place, name))
             elif schema.names_file(settings[name]):

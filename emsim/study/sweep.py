@@ -11,7 +11,7 @@ from emsim.study.source import Place, Source
 from emsim.units import parse_length
 
 MAX_VARIANTS = 20_000
-SWEEPABLE = ("element", "layout", "ground")
+SWEEPABLE = ("element", "layout", "ground", "structures")
 
 Values = dict[str, Any]
 
@@ -26,7 +26,7 @@ def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 
 def _values(name: str, given: object) -> list[Any]:
     if name.partition(".")[0] not in SWEEPABLE or "." not in name:
-        raise InputError("name a key of the element, layout or ground, such as layout.pedestal")
+        raise InputError("name a key of the element, layout, ground or structures, such as layout.pedestal")
     if isinstance(given, dict):
         return [int(x) if x.is_integer() else x for x in expand_range(given, parse_length)]
     if not isinstance(given, list) or not given or not all(isinstance(x, int | float | str) for x in given):
@@ -59,6 +59,8 @@ def applied(table: object, part: str, values: Values) -> object:
 def _with(table: object, keys: list[str], value: object) -> object:
     if not keys:
         return value
+    if isinstance(table, list):
+        return [_with(item, keys, value) for item in table]
     inner = table if isinstance(table, dict) else {}
     return inner | {keys[0]: _with(inner.get(keys[0]), keys[1:], value)}
 

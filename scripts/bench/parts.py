@@ -97,16 +97,53 @@ def fields(repeats: int, peers: bool) -> Iterator[Row]:
 
 def peak(repeats: int, peers: bool) -> Iterator[Row]:
     halves = [0.0575, 0.053, *np.linspace(0.049, 0.045, 42)]
-    wires = [f"GW {n + 1} 9 {0.08 * n:.2f} {-h:.5f} 0 {0.08 * n:.2f} {h:.5f} 0 0.001" for n, h in enumerate(halves)]
+    wires = [
+        f"GW {n + 1} 9 {0.08 * n:.2f} {-h:.5f} 0 {0.08 * n:.2f} {h:.5f} 0 0.001" for n, h in enumerate(halves)
+    ]
     cards = ["CE", *wires, "GE 0", "FR 0 1 0 0 1296", "EX 0 2 5 0 1 0", "RP 0 37 72 1000 0 0 5 5", "EN", ""]
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "yagi.nec").write_text("\n".join(cards))
         run = harness.ours("deck", str(path))
         yield "The peak of a 44-element Yagi", f"{run['peak']:.3f} s; the whole deck {run['whole']:.3f} s", ""
         if shutil.which("nec2c"):
-            theirs = min(harness.watched("nec2c", "-i", path, "-o", path.with_suffix(".txt")).seconds for _ in range(5))
+            theirs = min(
+                harness.watched("nec2c", "-i", path, "-o", path.with_suffix(".txt")).seconds for _ in range(5)
+            )
             share = run["peak"] / theirs
-            yield "  nec2c's whole run", f"{theirs:.3f} s; the peak takes {share:.2f} of it", _target("under 1", share < 1)
+            yield (
+                "  nec2c's whole run",
+                f"{theirs:.3f} s; the peak takes {share:.2f} of it",
+                _target("under 1", share < 1),
+            )
+
+
+def galerkin(repeats: int, peers: bool) -> Iterator[Row]:
+    run = harness.ours("formulations")
+    ratio = run["galerkin"] / run["nec2"]
+    result = f"{1e3 * run['galerkin']:.1f} ms against {1e3 * run['nec2']:.1f} ms, {ratio:.2f} x"
+    yield "DTA5 by Galerkin, against the default", result, _target("at most 2 x", ratio <= 2)
+
+
+def soil(repeats: int, peers: bool) -> Iterator[Row]:
+    run = harness.ours("crossed", repeats)
+    ratio = run["soil"] / run["perfect"]
+    result = f"{run['soil']:.2f} s against {run['perfect']:.2f} s, {ratio:.2f} x"
+    yield "256 crossed dipoles: soil against a perfect plane", result, _target("at most 3 x", ratio <= 3)
+
+
+def radar(repeats: int, peers: bool) -> Iterator[Row]:
+    def figures(run: dict[str, Any]) -> str:
+        return (
+            f"{run['seconds']:.1f} s, {run['gain']:.2f} dBi at theta {run['theta']:.1f}, F/B "
+            f"{run['back']:.1f} dB"
+        )
+
+    ours = harness.ours("radar_solve", "coupled")
+    yield "An HF radar over soil, 4,200 segments: coupled", figures(ours), ""
+    if peers:
+        whole = harness.ours("radar_solve", "nec")
+        ratio = whole["seconds"] / ours["seconds"]
+        yield "  whole-array PyNEC", f"{figures(whole)}, {ratio:.0f} x", _target("5 x", ratio >= 5)
 
 
 def _floor(run: dict[str, Any], checks: dict[str, Any]) -> Row:
@@ -236,6 +273,9 @@ PARTS: dict[str, Callable[[int, bool], Iterator[Row]]] = {
     "solve": solve,
     "fields": fields,
     "peak": peak,
+    "galerkin": galerkin,
+    "soil": soil,
+    "radar": radar,
     "large": large,
     "growth": growth,
     "profile": profile,

@@ -1,6 +1,7 @@
 """emsim's side of the benchmark. Each work runs in a process of its own: works.py NAME ARGUMENTS_AS_JSON"""
 
 import cProfile
+import itertools
 import json
 import pstats
 import sys
@@ -16,6 +17,8 @@ import emsim
 from emsim import resources
 from emsim.solvers.coupled.reduced import system_bytes
 from emsim.solvers.coupled.solver import prepare
+from emsim.solvers.dispatch import solve_task
+from emsim.solvers.task import Method, Task
 
 FREQUENCY = 1.5e9
 LENGTH = 6.99516
@@ -107,9 +110,79 @@ def deck(path: str) -> dict[str, float]:
     }
 
 
+def radar() -> Any:
+    """A SuperDARN site: 20 twin-terminated folded dipoles and two fences over soil, 4,200 segments in all."""
+    radius, corners = (
+        0.00183,
+        {1: [(-6, 0), (-4, 1.5), (4, 1.5), (6, 0)], -1: [(-6, 0), (-4, -1.5), (4, -1.5), (6, 0)]},
+    )
+    wires = [emsim.Wire((-6, 0, 10), (6, 0, 10), radius, 7)]
+    for path in corners.values():
+        for ((x, z), (x2, z2)), count in zip(itertools.pairwise(path), (1, 5, 1), strict=True):
+            wires.append(emsim.Wire((x, 0, 10 + z), (x2, 0, 10 + z2), radius, count))
+    loads = tuple(emsim.Load(wire, 2, 2, "impedance", (100, 0)) for wire in (2, 5))
+    element = emsim.Element(tuple(wires), (emsim.Port((0, 3)),), loads=loads).made_of(5.96e7)
+    places, fences = [], []
+    for count, y, half, segments in ((16, 0, 129.54, 139), (4, -100, 38.1, 41)):
+        places += emsim.layouts.uniform(count, 15.24, axis="x", centre=[0, y, 0]).positions.tolist()
+        rows = (
+            emsim.Wire((-half, y - n / 2, 15 - n / 2), (half, y - n / 2, 15 - n / 2), radius, segments)
+            for n in range(21)
+        )
+        fences.append(emsim.Element(tuple(rows)).made_of(5.96e7))
+    return emsim.Array(element, places, structures=fences, ground=emsim.Ground(soil="average"))
+
+
+def _warm_over_soil() -> None:
+    _warm()
+    sheet, soil = emsim.reflector(1, 1, 1e8, radius=0.001, centre=[-1, 0, 2]), emsim.Ground(soil="poor")
+    emsim.solve(
+        emsim.Array(emsim.dipole(1, 0.001, 5), [[0, 0, 2], [1, 0, 2]], structures=sheet, ground=soil), 1e8
+    )
+
+
+def _solved(array: Any, frequency: float, solver: str, formulation: str = "nec2") -> Any:
+    """Without the checks that follow a solve, so that solvers compare alike."""
+    return solve_task(Task(array, (frequency,), 1e-4, formulation=formulation), solver)[0]
+
+
+def radar_solve(solver: str) -> dict[str, float]:
+    _warm_over_soil()
+    solution = _solved(radar(), 10.5e6, solver)
+    peak = solution.peak(emsim.Excitation(weights=[1] * 16 + [0] * 4, drive="current"))
+    return {
+        "seconds": solution.seconds,
+        "gain": peak.gain_dbi,
+        "theta": peak.theta_deg,
+        "back": peak.front_to_back_db,
+    }
+
+
+def crossed(repeats: int) -> dict[str, float]:
+    """256 crossed dipoles at one height, each time at a new frequency, so that the soil's tables count."""
+    _warm_over_soil()
+    shaken = np.random.default_rng(1).uniform(-0.06, 0.06, (256, 3)) * [1, 1, 0]
+    places = emsim.layouts.sunflower(256, 8.0, plane="xy", centre=[0, 0, 0.25]).positions + shaken
+    found = {}
+    for name, ground in (("perfect", emsim.Ground()), ("soil", emsim.Ground(soil="average"))):
+        array = emsim.Array(emsim.crossed_dipole(0.47, 0.001), places, rotations=[0, -90, 0], ground=ground)
+        found[name] = _median(_seconds(emsim.solve, array, 3e8 + n) for n in range(repeats))
+    return found
+
+
+def formulations() -> dict[str, float]:
+    _warm()
+    emsim.solve(line(), 1.234e9, formulation="galerkin")
+    times = [
+        [_seconds(emsim.solve, line(), FREQUENCY + n, formulation=x) for x in ("nec2", "galerkin")]
+        for n in range(1, 22)
+    ]
+    return dict(zip(("nec2", "galerkin"), np.median(times, axis=0).tolist(), strict=True))
+
+
 def _dense_floor(array: Any, frequency: float) -> dict[str, float]:
     """The LU, solves and products of the reduced system, on random matrices of its size."""
-    prepared = prepare(array, frequency, 1e-4)
+    prepared = prepare(array, frequency, Method())
     ports, solved, guard = prepared.totals(prepared.reductions(1e-4))
     rng = np.random.default_rng(0)
 

@@ -142,7 +142,9 @@ def test_a_boresight_in_the_horizons_null_gives_the_lobe_above():
     found = evaluated(row, 11e6, drive="voltage")
     assert found.metrics["gain_dbi"] == pytest.approx(11.4, abs=0.05)
     first_lobe = np.degrees(np.arcsin(C0 / 11e6 / (4 * 8)))
-    assert (found.metrics["take_off_deg"], found.metrics["beam_phi_deg"]) == pytest.approx((first_lobe, 90), abs=0.05)
+    assert (found.metrics["take_off_deg"], found.metrics["beam_phi_deg"]) == pytest.approx(
+        (first_lobe, 90), abs=0.05
+    )
     assert "misses its aim" in found.notes[0]
 
 

@@ -145,7 +145,7 @@ def test_a_tile_gets_sky_plots_its_shape_its_ports_and_each_polarisations_patter
         element = { kind = "crossed-dipole", length = 0.47, radius = 0.002, segments = 7, conductivity = 3e7 }
         ground = { z = 0 }
         [arrays.tile]
-        layout = { kind = "grid", rows = 3, columns = 3, spacing = 0.55, plane = "xy", centre = [4, 0, "25 cm"] }
+        layout = { kind = "grid", rows = 3, columns = 3, spacing = 0.55, plane = "xy", centre = [4, 0, 0.25] }
         rotations = [0, -90, 0]
         [arrays.tile.excitation]
         aim = { azimuth_deg = 120, elevation_deg = 75 }

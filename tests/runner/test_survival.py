@@ -51,7 +51,8 @@ def start(cli, tmp_path):
 
 
 def case_files(folder):
-    return sorted((folder / "run/cases").glob("[0-9a-f]*.h5"))
+    """The solutions; each case's evaluations have a file of their own."""
+    return sorted(path for path in (folder / "run/cases").glob("[0-9a-f]*.h5") if "-" not in path.stem)
 
 
 def group_is_gone(process):
@@ -116,7 +117,7 @@ def test_sigkill_at_a_random_moment_loses_no_finished_case(start, cli, serial, t
 
 
 def test_sigkill_while_writing_a_case(start, cli, serial, tmp_path):
-    assert finish(start(KILL_ON=".h5", KILL_AT=5)).status == -signal.SIGKILL
+    assert finish(start(KILL_ON=".h5", KILL_AT=9)).status == -signal.SIGKILL
     assert len(list((tmp_path / "run/cases").glob(".*.partial"))) == 1
     resume(cli, serial, 4)
 

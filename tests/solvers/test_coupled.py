@@ -98,8 +98,9 @@ def test_the_tolerance_bounds_the_error_on_random_arrays(seed):
 
 def test_a_model_that_breaks_reciprocity_is_called_unsound():
     askew = Array([emsim.dipole(0.47, 0.0002, n) for n in (5, 9)], [[0, 0, 0], [0, 0.004, 0.03]])
-    with pytest.warns(emsim.EmsimWarning, match="departs from reciprocity"):
+    with pytest.warns(emsim.EmsimWarning) as said:
         emsim.solve(askew, C0, "nec")
+    assert "departs from reciprocity" in str(said[0].message)
 
 
 def test_a_looser_tolerance_takes_fewer_modes():

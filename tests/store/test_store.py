@@ -160,5 +160,5 @@ def test_a_fault_in_evaluation_keeps_the_currents_and_its_traceback(cli, monkeyp
     assert "ZeroDivisionError" in ran.err
     assert "Traceback" not in ran.err
     named = re.search(r"the traceback is in (.*)\)", ran.err)[1]
-    assert "return 1 / 0" in (tmp_path / named).read_text()
+    assert "in broken" in (tmp_path / named).read_text()
     assert "Solved 0 cases; reused 2; 0 failed" in cli("run", "s.toml", "-o", "run", "--no-report").err

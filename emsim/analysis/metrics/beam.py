@@ -87,6 +87,8 @@ _METRICS: dict[str, Metric] = {
     "take_off_deg": lambda case: case.beam.top.take_off_deg,
     "front_to_back_db": lambda case: case.beam.top.front_to_back_db,
     "efficiency": lambda case: case.power.efficiency,
+    "wire_loss_share": lambda case: case.power.wire_loss / case.power.accepted,
+    "ground_loss_share": lambda case: case.power.ground_loss / case.power.accepted,
     "power_accounted": lambda case: case.power.accounted,
     "axial_ratio_db": lambda case: float(case.beam.field.axial_ratio_db),
     "rhcp_gain_dbi": _hand("rhcp"),

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from emsim.errors import EmsimWarning, InputError
+from emsim.errors import EmsimWarning
 from emsim.formats.deck.read import read_deck
 from emsim.geometry.element import Element
 from emsim.geometry.ground import Ground
-from emsim.registry import ELEMENTS
+from emsim.registry import ELEMENTS, STRUCTURES
 
 
 class Imported(NamedTuple):
@@ -28,16 +28,16 @@ def deck_element(file: Path) -> Imported:
     setup = run.setup
     if any(other.setup.element != setup.element for other in deck.runs):
         notes.append("its sources or loads change between runs; those of the first run are used")
-    if setup.ground is not None:
-        place = f"{file}, line {run.ground_line}, GN card"
-        if not setup.ground.lossless:
-            raise InputError(
-                f"{place}: real ground under an array is not supported; use GN 1 for a perfect "
-                "ground or GN -1 "
-                "for none, or solve the deck alone with emsim solve"
-            )
-        if not setup.ground.connected and setup.ground.contacts(setup.element.segments).any():
+    if (ground := setup.ground) is not None:
+        if not ground.connected and ground.contacts(setup.element.segments).any():
             notes.append("wires that end on the ground plane are joined to it in an array, as with GE 1")
+        ground = replace(ground, connected=True)
+        if ground.is_approximate and not ground.radials:
+            ground = ground.for_currents()
+            notes.append(
+                f"line {run.ground_line}, GN card: an array has this soil by Sommerfeld's integrals, "
+                "as with GN 2"
+            )
     element = setup.element
     if len(setup.sources) > 1:  # a lone source only sets the level, so it stays a matched generator
         kinds = ["current" if source.current else "voltage" for source in setup.sources]
@@ -45,18 +45,41 @@ def deck_element(file: Path) -> Imported:
             element,
             ports=tuple(replace(port, source=kind) for port, kind in zip(element.ports, kinds, strict=True)),
         )
-    return Imported(
-        element, None if setup.ground is None else Ground(), [f"{file}: {note}" for note in notes]
-    )
+    return Imported(element, ground, [f"{file}: {note}" for note in notes])
 
 
 def nec_element(path: str | Path) -> Element:
-    """A deck's antenna, for an Array. If the deck has a perfect ground, give the array `Ground()`."""
+    """A deck's antenna, for an Array. Give the array any ground that the deck has."""
     element, ground, notes = deck_element(Path(path))
     if ground is not None:
-        notes.append(
-            f"{path}: its ground plane is no part of the element; give the array ground=emsim.Ground()"
+        soil = (
+            ""
+            if ground.lossless
+            else f"permittivity={ground.permittivity:g}, conductivity={ground.conductivity:g}"
         )
+        soil += "" if ground.model == "sommerfeld" else f', model="{ground.model}"'
+        soil += f", radials={ground.radials}" if ground.radials else ""
+        notes.append(
+            f"{path}: its ground plane is no part of the element; give the array ground=emsim.Ground({soil})"
+        )
+    for note in notes:
+        warnings.warn(note, EmsimWarning, stacklevel=2)
+    return element
+
+
+@STRUCTURES("nec")
+def deck_structure(file: Path) -> Imported:
+    """The deck's wires and loads, where they stand. Its ground and its frequencies do not count."""
+    deck = read_deck(file)
+    element, notes = deck.runs[0].setup.element, [note for note in deck.warnings if "no FR card" not in note]
+    if element.ports:
+        notes.append("a structure is passive, so its sources are left out and their gaps closed")
+    return Imported(replace(element, ports=()), None, [f"{file}: {note}" for note in notes])
+
+
+def nec_structure(path: str | Path) -> Element:
+    """A deck's wires and loads, for an Array's `structures`. It needs no source."""
+    element, _, notes = deck_structure(Path(path))
     for note in notes:
         warnings.warn(note, EmsimWarning, stacklevel=2)
     return element

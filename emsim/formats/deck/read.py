@@ -178,7 +178,7 @@ class _Program:
                 # A conductivity below zero is NEC-2's way to give the permittivity's imaginary part.
                 permittivity=complex(permittivity, conductivity) if conductivity < 0 else permittivity,
                 conductivity=max(0.0, conductivity),
-                model="sommerfeld" if kind == 2 else "reflection",
+                model={0: "reflection", 2: "sommerfeld", 3: "mininec"}[kind],
                 radials=(count, length, radius) if count else None,
                 connected=connected,
             )
@@ -214,11 +214,12 @@ class _Program:
 
     def gn(self, card: Card) -> None:
         model, radials = card.whole[:2]
-        if model not in (-1, 0, 1, 2):
+        if model not in (-1, 0, 1, 2, 3):
             raise InputError(
-                f"ground type {model} is not NEC-2's; use 2 (Sommerfeld), 1 (perfect), 0, or -1 (none)"
+                f"ground type {model} is not NEC-2's; use 2 (Sommerfeld), 1 (perfect), 3 (MININEC), "
+                "0, or -1 (none)"
             )
-        if model in (0, 2):
+        if model in (0, 2, 3):
             if card.reals[0] < 1:
                 raise InputError("its fifth field, the relative permittivity, must be 1 or more")
             if radials and (model == 2 or not 0 < radials < 10**6 or min(card.reals[2:4]) <= 0):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from emsim.formats.request import Request
 from emsim.formats.text import one_line
@@ -33,6 +34,12 @@ def deck_text(solution: Solution, excitation: AnyDrive = None, name: str = "arra
     if array.ground is not None and (array.ground.axis, array.ground.position) != ("z", 0):
         axes = {"x": "y, z, x", "y": "z, x, y", "z": "x, y, z"}[array.ground.axis]
         lines.append(f"CM x, y, z here are the study's {axes}, with its ground moved to z = 0")
+    if array.ground is not None and array.ground.model == "mininec":
+        lines.append("CM MININEC-type ground: GN 1 for the currents, GD and RP 3 for the pattern")
+        if array.ground.radials:
+            lines.append("CM Its radial screen is left out")
+    if solution.formulation != "nec2":
+        lines.append(f"CM The volts are from the {solution.formulation} formulation; NEC-2's currents differ")
     lines.append("CE")
     for tag, wire in enumerate(whole.wires, 1):
         ends = [round(x, 12) for x in (*wire.start, *wire.end)]
@@ -62,7 +69,15 @@ def deck_text(solution: Solution, excitation: AnyDrive = None, name: str = "arra
     for port, volts in zip(whole.ports, solution.port_voltages(excitation), strict=True):
         volts = volts if abs(volts) > LEAST_VOLTS else complex(LEAST_VOLTS)
         lines.append(_card("EX", [0, *_address(port.gap), 0], [volts.real, volts.imag]))
-    return "\n".join([*lines, "XQ", "EN", ""])
+    run = ["XQ"]
+    if (
+        array.ground is not None and array.ground.model == "mininec"
+    ):  # a cliff of no radius: all is the second medium
+        medium = replace(array.ground, model="reflection").cards(2 * math.pi / solution.wavelength)[2][:2]
+        run = [_card("GD", [0, 0, 0, 0], [*medium, 0, 0]), "RP 3 19 73 1000 0 0 5 5"]
+    elif array.ground is not None and array.ground.radials:
+        run = ["RP 4 19 73 1000 0 0 5 5"]
+    return "\n".join([*lines, *run, "EN", ""])
 
 
 @EXPORTS("nec")

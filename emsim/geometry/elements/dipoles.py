@@ -1,4 +1,4 @@
-"""Straight wires: a dipole, a monopole, a rod, and two dipoles crossed."""
+"""Straight wires: a dipole, a monopole, a rod, and crossed, folded and drooping dipoles."""
 
 import math
 from dataclasses import replace
@@ -60,6 +60,55 @@ def crossed_dipole(
     across = replace(upright, start=(x, -length / 2, 0), end=(x, length / 2, 0), label="the y dipole")
     ports = (first.ports[0], Port((1, upright.segments // 2)))
     return replace(first, wires=(upright, across), ports=ports, name="crossed dipole").made_of(conductivity)
+
+
+@ELEMENTS("folded-dipole")
+def folded_dipole(
+    length: Length,
+    spacing: Length,
+    radius: Length,
+    segments: int | None = None,
+    *,
+    conductivity: float | None = None,
+) -> Element:
+    """Along z, with its second wire `spacing` away along +x. `segments` are those of each long wire."""
+    fed = dipole(length, radius, segments)
+    first, x, z = fed.wires[0], validate.positive("spacing", spacing), length / 2
+    second = replace(first, start=(x, 0, z), end=(x, 0, -z), label="the second wire")
+    count = math.ceil(spacing * first.segments / length)
+    ends = (Wire((0, 0, side * z), (x, 0, side * z), radius, count, "an end") for side in (1, -1))
+    return replace(fed, wires=(first, second, *ends), name="folded dipole").made_of(conductivity)
+
+
+@ELEMENTS("inverted-v")
+def inverted_v(
+    length: Length,
+    radius: Length,
+    droop_deg: float = 45.0,
+    segments: int = 7,
+    *,
+    crossed: bool = False,
+    conductivity: float | None = None,
+) -> Element:
+    """A dipole along x whose arms, of so many `segments` each, droop from a level feed at the origin.
+
+    If `crossed`, port 2 is on another along y, four radii lower.
+    """
+    length, radius = validate.positive("length", length), validate.positive("radius", radius)
+    if not 0 <= validate.finite("droop_deg", droop_deg) <= 75:
+        raise InputError("droop_deg must lie between 0 and 75")
+    step = length / (2 * validate.whole("segments", segments) + 3)
+    hub, arm, droop = 1.5 * step, segments * step, math.radians(droop_deg)
+    reach, drop = hub + arm * math.cos(droop), arm * math.sin(droop)
+    wires = []
+    for axis, (x, y, z) in list({"x": (1, 0, 0), "y": (0, 1, -4 * radius)}.items())[: 2 if crossed else 1]:
+        wires.append(Wire((-hub * x, -hub * y, z), (hub * x, hub * y, z), radius, 3, f"the {axis} feed"))
+        for side in (1, -1):
+            ends = (side * hub * x, side * hub * y, z), (side * reach * x, side * reach * y, z - drop)
+            wires.append(Wire(*ends, radius, segments, f"an {axis} arm" if x else "a y arm"))
+    ports = tuple(Port((first, 1)) for first in range(0, len(wires), 3))
+    name = "crossed inverted V" if crossed else "inverted V"
+    return Element(tuple(wires), ports, extended_kernel=step < THIN * radius, name=name).made_of(conductivity)
 
 
 @ELEMENTS("monopole")

@@ -1,42 +1,52 @@
 """Coupling blocks: the voltages that one element's currents induce on another's segments."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
 from emsim.sequences import chunks
-from emsim.solvers.coupled.poses import Poses
-from emsim.solvers.wires import kernels, skeleton
+from emsim.solvers.coupled.poses import Poses, longest_integrated
+from emsim.solvers.wires import kernels, skeleton, soil
 from emsim.solvers.wires.shapes import Dipoles, wave_order
 
 ORDERS = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
 
+LARGE = 300
+"""Segments from which an element is replaced by a skeleton even for close neighbours."""
+LEVELS = np.array([0.25, 1.0, 4.0])
+"""The gaps, in bounding radii, for which a large element has skeletons."""
 
-def gauss_orders(poses: Poses, accuracy: float) -> Indices:
-    """Gauss points a segment for each pose, or 0 where the wires are too close for any.
+
+def gauss_orders(poses: Poses, accuracy: float, ratio: Floats | None = None) -> Indices:
+    """Gauss points a segment for each pose or clearance `ratio`, or 0 where the wires are too close for any.
 
     The rule converges as the Bernstein ellipse through the nearest test point (Trefethen, 2008).
     Close to a segment, its dipoles' fields grow as 1 / R^3 and mostly cancel, so the error is that much
     larger beside their sum.
     """
-    phase, ratio = (
-        poses.source.k * poses.source.segments.lengths.max(),
-        np.maximum(poses.clearance_ratio, 1e-9),
-    )
-    least = wave_order(phase, accuracy)
+    phase = poses.source.k * longest_integrated(poses.test, poses.source)
+    ratio = np.maximum(poses.clearance_ratio if ratio is None else ratio, 1e-9)
     cancellation = 20 * np.maximum(1, (4 / ratio) ** 3 * max(1, 0.2 / phase))
     needed = np.log(cancellation / accuracy) / (2 * np.arcsinh(2 * ratio))
-    return np.r_[ORDERS, 0][np.searchsorted(ORDERS, np.maximum(needed, least))]
+    return np.r_[ORDERS, 0][np.searchsorted(ORDERS, np.maximum(needed, wave_order(phase, accuracy)))]
+
+
+def order_at(poses: Poses, accuracy: float, gap: float) -> int:
+    return int(
+        gauss_orders(poses, accuracy, np.array([gap / longest_integrated(poses.test, poses.source)]))[0]
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Coupler:
     """Makes blocks (rows, poses, columns): weighted test fields of some source currents."""
 
-    k: float
+    poses: Poses
     tests: Floats  # rows for kernels.tangential_fields
-    weights: Complexes | None  # (rows, tests); None for the fields themselves
+    weights: Any  # (rows, tests)
     dipoles: Dipoles
 
     @property
@@ -44,47 +54,137 @@ class Coupler:
         """Poses at a time whose coordinates and fields stay in the processor's caches."""
         return max(1, min(400, 30_000 // len(self.tests)) // len(self.dipoles.moments))
 
-    def __call__(self, rotations: Floats, shifts: Floats) -> Complexes:
+    @property
+    def work(self) -> float:
+        """For one pose, in about the time of a floating-point operation."""
+        over_soil = self.poses.green is not None and self.poses.green.table is not None
+        return (
+            len(self.tests)
+            * len(self.dipoles.moments)
+            * ((2000 if over_soil else 120) + 8 * self.dipoles.moments.shape[1])
+        )
+
+    def fields(self, rotation_of: Indices, shifts: Floats) -> Complexes:
+        """(tests, poses, dipoles), for unit moments."""
+        k, green, rotations = self.poses.test.k, self.poses.green, self.poses.distinct_rotations[rotation_of]
+        fields = kernels.tangential_fields(
+            k, self.tests, self.dipoles.points, self.dipoles.directions, rotations, shifts
+        )
+        if green is not None:
+            fields *= green.image
+            if green.table is not None:
+                dipoles = kernels.segment_table(self.dipoles.points.T, -self.dipoles.directions.T)
+                soil.add_dipole_fields(
+                    k,
+                    green.table,
+                    self.tests,
+                    dipoles,
+                    rotations,
+                    shifts,
+                    self.poses.normals[rotation_of],
+                    fields,
+                )
+        return fields
+
+    def __call__(self, rotation_of: Indices, shifts: Floats) -> Complexes:
         tests, (count, columns) = len(self.tests), self.dipoles.moments.shape
         induced = np.empty((tests, len(shifts), columns), dtype=complex)
         for part in chunks(len(shifts), self.batch):
-            sources = self.dipoles.points, self.dipoles.directions, rotations[part], shifts[part]
-            fields = kernels.tangential_fields(self.k, self.tests, *sources)
+            fields = self.fields(rotation_of[part], shifts[part])
             induced[:, part] = (fields.reshape(-1, count) @ self.dipoles.moments).reshape(tests, -1, columns)
-        if self.weights is None:
-            return induced
         return (self.weights @ induced.reshape(tests, -1)).reshape(-1, len(shifts), columns)
 
+    def reduced(self, rows: Complexes, currents: Complexes) -> "Coupler":
+        """From one for unit currents and single segments."""
+        return Coupler(
+            self.poses,
+            self.tests,
+            rows @ self.weights,
+            replace(self.dipoles, moments=self.dipoles.moments @ currents),
+        )
 
-def direct_coupler(poses: Poses, order: int, rows: Complexes, terms: Complexes) -> Coupler:
-    """`rows` of the test element's voltages from source currents with these `terms`, by Gauss points."""
-    weights = rows * (poses.strength * poses.test.segments.lengths)
-    return Coupler(poses.test.k, poses.test.tests, weights, poses.source.dipoles(terms, order))
+
+def unit_coupler(poses: Poses, order: int) -> Coupler:
+    """Volts on each test segment per ampere at each source centre, by Gauss points."""
+    return Coupler(poses, *poses.test.tests(order), poses.source.unit_dipoles(order))
 
 
-def remote(poses: Poses) -> Floats:
+def remote(poses: Poses, rotation_of: Indices, shifts: Floats) -> Floats:
     """The poses in which each element is far enough from the other to be replaced by its skeleton."""
     test, source = poses.test.segments, poses.source.segments
-    apart = poses.shifts + (poses.distinct_rotations @ source.box[0] - test.box[0])[poses.rotation_of]
+    apart = shifts + (poses.distinct_rotations @ source.box[0] - test.box[0])[rotation_of]
     small, large = sorted((test.bounding_radius, source.bounding_radius))
     far = np.einsum("ij,ij->i", apart, apart) > (skeleton.RADIUS * large + small) ** 2
     return far & (poses.test.k * large < skeleton.MOST_SIZE)
 
 
-def remote_coupler(poses: Poses, direct: Coupler, accuracy: float) -> Coupler:
+def remote_coupler(direct: Coupler, accuracy: float) -> Coupler:
     """`direct` on the skeletons of both elements."""
-    thickest = poses.test.segments.radius.max()
-    dipoles = skeleton.fewer_dipoles(poses.source.segments, direct.k, direct.dipoles, accuracy, thickest)
-    tests, weights = skeleton.fewer_tests(poses.test.segments, direct.k, direct.tests, accuracy)
-    return Coupler(direct.k, tests, weights if direct.weights is None else direct.weights @ weights, dipoles)
+    test, source = direct.poses.test, direct.poses.source
+    dipoles = skeleton.fewer_dipoles(
+        source.segments, source.k, direct.dipoles, accuracy, direct.tests[:, 6].max()
+    )
+    tests, weights = skeleton.fewer_tests(test.segments, test.k, direct.tests, accuracy)
+    return Coupler(direct.poses, tests, direct.weights @ weights, dipoles)
 
 
-def full_blocks(poses: Poses, which: Indices, orders: Indices) -> Complexes:
-    """Volts on each test segment per ampere at each source centre: (len(which), tests, sources)."""
-    test, source = poses.test, poses.source
-    out = np.empty((len(which), len(test.segments), len(source.segments)), dtype=complex)
-    for order in np.unique(orders[which]):
-        part = orders[which] == order
-        coupler = Coupler(test.k, test.tests, None, source.unit_dipoles(order))
-        out[part] = coupler(poses.rotations(which[part]), poses.shifts[which[part]]).transpose(1, 0, 2)
-    return out * (poses.strength * test.segments.lengths)[:, None]
+def levels(poses: Poses, gaps: Floats, accuracy: float) -> Floats:
+    """For each gap between the boxes, the gap of the skeletons that serve it; 0 if there are none."""
+    test, source = poses.test.segments, poses.source.segments
+    size = max(test.bounding_radius, source.bounding_radius)
+    if min(len(test), len(source)) < LARGE or poses.test.k * size >= skeleton.MOST_SIZE:
+        return np.zeros(len(gaps))
+    known = np.array([gap for gap in LEVELS * size if order_at(poses, 3 * accuracy, gap)])
+    return np.r_[0, known][np.searchsorted(known, gaps, side="right")]
+
+
+def close_coupler(poses: Poses, gap: float, accuracy: float) -> Coupler:
+    """`unit_coupler` on skeletons that hold wherever the boxes are `gap` apart."""
+    test, source, order = poses.test, poses.source, order_at(poses, 3 * accuracy, gap)
+
+    def tests() -> tuple[Floats, Complexes]:
+        rows, weights = test.tests(order)
+        few, shares = skeleton.fewer_tests(test.segments, test.k, rows, accuracy / 2, gap)
+        return few, weights @ shares
+
+    def dipoles() -> Dipoles:
+        return skeleton.fewer_dipoles(
+            source.segments, source.k, source.unit_dipoles(order), accuracy / 2, gap=gap
+        )
+
+    key = gap, order, accuracy
+    return Coupler(
+        poses, *test.remember(("few tests", key), tests), source.remember(("few dipoles", key), dipoles)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Full blocks (poses, tests, sources), kept as left @ cores @ right where they are large."""
+
+    cores: Complexes
+    left: Complexes | None = None
+    right: Complexes | None = None
+
+    def __matmul__(self, columns: Complexes) -> Complexes:
+        product = self.cores @ (columns if self.right is None else self.right @ columns)
+        return product if self.left is None else self.left @ product
+
+    def transposed(self) -> "Samples":
+        return Samples(
+            self.cores.transpose(0, 2, 1), *(x if x is None else x.T for x in (self.right, self.left))
+        )
+
+
+def sample_blocks(poses: Poses, which: Indices, orders: Indices, accuracy: float) -> Iterator[Samples]:
+    gaps = levels(poses, poses.gap[which], accuracy)
+    for gap in np.unique(gaps[gaps > 0]).tolist():
+        coupler, chosen = close_coupler(poses, gap, accuracy), which[gaps == gap]
+        cores = coupler.fields(poses.rotation_of[chosen], poses.shifts[chosen]).transpose(1, 0, 2)
+        yield Samples(np.ascontiguousarray(cores), coupler.weights, coupler.dipoles.moments)
+    which = which[gaps == 0]
+    for order in np.unique(orders[which]).tolist():
+        chosen = which[orders[which] == order]
+        yield Samples(
+            unit_coupler(poses, order)(poses.rotation_of[chosen], poses.shifts[chosen]).transpose(1, 0, 2)
+        )

@@ -26,14 +26,14 @@ class Span:
     high: float
     coefficients: Complexes
 
-    def __call__(self, rotations: Floats, shifts: Floats) -> Complexes:
+    def __call__(self, rotation_of: Indices, shifts: Floats) -> Complexes:
         x = (2 / (shifts @ self.direction) - self.low - self.high) / (self.high - self.low)
         return (
-            chebvander(x, self.coefficients.shape[1] - 1) * _wave(self.k, shifts)[:, None]
+            chebvander(x, self.coefficients.shape[1] - 1) * spherical_wave(self.k, shifts)[:, None]
         ) @ self.coefficients
 
 
-def _wave(k: float, shifts: Floats) -> Complexes:
+def spherical_wave(k: float, shifts: Floats) -> Complexes:
     distance = np.linalg.norm(shifts, axis=1)
     return np.exp(-1j * k * distance) / distance
 
@@ -65,13 +65,19 @@ def _fit(poses: Poses, which: Indices, direction: Floats, coupler: Coupler, node
     x = np.cos(np.pi * (np.arange(nodes) + 0.5) / nodes)
     distance = 2 / (1 / near + 1 / far + x * (1 / near - 1 / far))
     shifts = poses.shifts[which[0]] + np.outer(distance - near, direction)
-    samples = coupler(poses.rotations(np.repeat(which[0], nodes)), shifts)
+    samples = coupler(np.repeat(poses.rotation_of[which[0]], nodes), shifts)
     transform = chebvander(x, nodes - 1).T * np.r_[1, np.full(nodes - 1, 2)][:, None] / nodes
-    return Span(coupler.k, direction, 1 / far, 1 / near, (transform / _wave(coupler.k, shifts)) @ samples)
+    return Span(
+        poses.test.k,
+        direction,
+        1 / far,
+        1 / near,
+        (transform / spherical_wave(poses.test.k, shifts)) @ samples,
+    )
 
 
 def spans(
-    poses: Poses, orders: Indices, coupler: Callable[[int], Coupler], error: float
+    poses: Poses, coupler: Callable[[Indices], Coupler], error: float
 ) -> Iterator[tuple[Indices, Span]]:
     """Poses that can be interpolated within `error`, in sets, each with its interpolant."""
     nodes = int(np.ceil(2 * np.log10(1 / error)))
@@ -86,7 +92,7 @@ def spans(
         smooth = pole - 1 / distance >= (1 / distance - 1 / distance[-1]) / 2
         split = len(which) - int(np.argmin(np.r_[smooth[::-1], False]))
         if split == 0:
-            span = _fit(poses, which, direction, coupler(int(orders[which].max())), nodes)
+            span = _fit(poses, which, direction, coupler(which), nodes)
             if np.abs(span.coefficients[:, -2:]).max() < error * distance[0]:
                 yield which, span
                 continue

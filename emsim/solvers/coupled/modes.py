@@ -11,12 +11,13 @@ import numpy as np
 import scipy.linalg
 
 from emsim.constants import Complexes, Floats
-from emsim.solvers.nec.element import ElementModel
+from emsim.solvers.coupled.blocks import LARGE, Samples
+from emsim.solvers.element import ElementModel
 
 CURRENT_WEIGHT = 0.02
 """How much a mode counts for its current alone, which near and far fields see though S may not."""
 
-Sample = tuple[int, int, Complexes]
+Sample = tuple[int, int, Samples]
 """Test family, source family, and some of their full blocks."""
 
 
@@ -24,7 +25,7 @@ Sample = tuple[int, int, Complexes]
 class Modes:
     """scattering = currents @ excitation, strongest mode first."""
 
-    strengths: Floats  # (segments,)
+    strengths: Floats  # (modes,)
     currents: Complexes  # (segments, modes)
     excitation: Complexes  # (modes, segments)
 
@@ -59,7 +60,7 @@ def find_modes(models: list[ElementModel], samples: list[Sample]) -> list[Modes]
     scattering = [model.response[0] for model in models]
     arriving = _arriving([model.driven for model in models], scattering, samples)
     # What the ports can see of a current is the same problem, transposed.
-    backwards = [(source, test, blocks.transpose(0, 2, 1)) for test, source, blocks in samples]
+    backwards = [(source, test, blocks.transposed()) for test, source, blocks in samples]
     seen = _arriving([model.response[1].T for model in models], [y.T for y in scattering], backwards)
     typical = max(float(np.linalg.norm(m.driven * np.sqrt(m.segments.lengths)[:, None])) for m in models)
     result = []
@@ -68,8 +69,11 @@ def find_modes(models: list[ElementModel], samples: list[Sample]) -> list[Modes]
         root = scipy.linalg.cholesky(gram, check_finite=False)
         weighted = root @ y
         hankel = weighted @ inward
-        values, vectors = np.linalg.eigh(hankel @ hankel.conj().T)
-        vectors = vectors[:, ::-1]
+        if len(hankel) > max(LARGE, hankel.shape[1]):
+            vectors, strengths, _ = np.linalg.svd(hankel, full_matrices=False)
+        else:
+            values, vectors = np.linalg.eigh(hankel @ hankel.conj().T)
+            vectors, strengths = vectors[:, ::-1], np.sqrt(np.maximum(values[::-1], 0))
         currents = scipy.linalg.solve_triangular(root, vectors, check_finite=False)
-        result.append(Modes(np.sqrt(np.maximum(values[::-1], 0)), currents, vectors.conj().T @ weighted))
+        result.append(Modes(strengths, currents, vectors.conj().T @ weighted))
     return result

@@ -10,10 +10,11 @@ import numpy as np
 
 from emsim.constants import Floats, Indices
 from emsim.geometry.array import Array
-from emsim.solvers.nec.element import ElementModel, Family
+from emsim.solvers.element import ElementModel, Family
 from emsim.solvers.wires import kernels
+from emsim.solvers.wires.green import Green
 
-_MIX = np.random.default_rng(0).integers(0, 2**63, 12, dtype=np.int64) | 1
+_MIX = np.random.default_rng(0).integers(0, 2**63, 15, dtype=np.int64) | 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +23,12 @@ class Poses:
 
     test: ElementModel
     source: ElementModel
-    strength: complex  # of the source's currents: 1, or for an image what the ground makes it
+    green: Green | None  # for the poses of images
     distinct_rotations: Floats  # (distinct rotations, 3, 3); mirrored for images
+    normals: Floats  # (distinct rotations, 3): of the soil, which a rotation then stands for too
     rotation_of: Indices  # (poses,)
     shifts: Floats  # (poses, 3)
+    gap: Floats  # (poses,): between the two bounding boxes, metres
     clearance: Floats  # (poses,): at least this far from any test point to any source segment, metres
     clearance_ratio: Floats  # (poses,): the same in lengths of that segment
 
@@ -59,45 +62,72 @@ def _fingerprint(values: Floats, resolution: float, mix: Indices) -> Indices:
 
 
 def _distinct(orientations: Floats) -> tuple[Floats, Indices]:
-    keys = _fingerprint(orientations.reshape(-1, 9), 1e-9, _MIX[3:])
+    rows = orientations.reshape(len(orientations), -1)
+    keys = _fingerprint(rows, 1e-9, _MIX[3 : 3 + rows.shape[1]])
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     return orientations[first], inverse
 
 
-def _clearances(
-    test: ElementModel, source: ElementModel, distinct_rotations: Floats, rotation_of: Indices, shifts: Floats
+def box_gaps(
+    test: ElementModel, source: ElementModel, rotations: Floats, rotation_of: Indices, shifts: Floats
 ) -> Floats:
-    """From the bounding boxes where that is close enough, and else from every pair of segments."""
     (centre, half), (other, other_half) = test.segments.box, source.segments.box
     apart = (
-        np.abs(shifts + (distinct_rotations @ other - centre)[rotation_of])
-        - (half + np.abs(distinct_rotations) @ other_half)[rotation_of]
+        np.abs(shifts + (rotations @ other - centre)[rotation_of])
+        - (half + np.abs(rotations) @ other_half)[rotation_of]
     )
     np.maximum(apart, 0, out=apart)
-    gap = np.sqrt(np.einsum("ij,ij->i", apart, apart))
-    longest = source.segments.lengths.max()
-    result = np.column_stack([gap, gap / longest])
+    return np.sqrt(np.einsum("ij,ij->i", apart, apart))
+
+
+def longest_integrated(test: ElementModel, source: ElementModel) -> float:
+    """The longest segment that Gauss points must cover."""
+    return float(max(source.segments.lengths.max(), test.segments.lengths.max() * test.mesh.symmetric))
+
+
+def _clearances(
+    test: ElementModel, source: ElementModel, rotations: Floats, rotation_of: Indices, shifts: Floats
+) -> Floats:
+    """The boxes' gap; then the clearances, from that where it is close enough and else from the segments."""
+    gap, longest = box_gaps(test, source, rotations, rotation_of, shifts), longest_integrated(test, source)
+    result = np.column_stack([gap, gap, gap / longest])
     near = np.flatnonzero(gap < 5 * longest)
-    exact = np.empty((len(near), 2))
-    kernels.clearances(test.tests, source.sources, distinct_rotations[rotation_of[near]], shifts[near], exact)
-    result[near] = exact
+    turns, exact = rotations[rotation_of[near]], np.empty((len(near), 2))
+    if len(near):
+        kernels.clearances(test.tests(4)[0], source.sources, turns, shifts[near], exact)
+    if len(near) and test.mesh.symmetric:  # the test's segments are integrated too
+        back, inverse = np.empty_like(exact), np.ascontiguousarray(turns.transpose(0, 2, 1))
+        kernels.clearances(
+            source.tests(4)[0], test.sources, inverse, -(inverse @ shifts[near, :, None])[..., 0], back
+        )
+        exact = np.minimum(exact, back)
+    result[near, 1:] = exact
     return result.T
 
 
-def find_pairs(array: Array, found: list[Family], test: int, source: int, image: bool) -> Pairs | None:
-    """Every pair between two families, and with own images that no model holds; None if there is none."""
+def find_pairs(
+    array: Array, found: list[Family], test: int, source: int, green: Green | None, mutual: bool = True
+) -> Pairs | None:
+    """Every pair between two families, and with own images that no model holds; None if there is none.
+
+    With a `green`, the sources are the images in its ground.
+    """
     a, b = found[test], found[source]
-    i, j = np.nonzero((a.members[:, None] != b.members) | (image and not a.model.has_image))
+    i, j = np.nonzero(
+        np.where(a.members[:, None] != b.members, mutual, green is not None and not a.model.has_image)
+    )
     if not len(i):
         return None
     places, orientations = array.positions[b.members], array.orientations[b.members]
-    strength: complex = 1.0
-    if image and array.ground is not None:
-        places, orientations = array.ground.images(places, orientations)
-        strength = array.ground.image_current(a.model.k)
+    normal = np.zeros(3)
+    if green is not None and green.ground is not None:
+        places, orientations = green.ground.images(places, orientations)
+        normal = normal if green.table is None else green.ground.normal
     own, own_of = _distinct(array.orientations[a.members])
     other, other_of = _distinct(orientations)
-    distinct_rotations, relative = _distinct((own.transpose(0, 2, 1)[:, None] @ other).reshape(-1, 3, 3))
+    framed = np.concatenate([other, np.broadcast_to(normal[:, None], (len(other), 3, 1))], axis=2)
+    seen, relative = _distinct((own.transpose(0, 2, 1)[:, None] @ framed).reshape(-1, 3, 4))
+    distinct_rotations, normals = seen[..., :3].copy(), seen[..., 3].copy()
     rotation_of = relative[own_of[i] * len(other) + other_of[j]]
     shifts = ((places - array.positions[a.members, None]) @ array.orientations[a.members])[i, j]
 
@@ -109,8 +139,8 @@ def find_pairs(array: Array, found: list[Family], test: int, source: int, image:
         order = np.arange(len(order))
     first = np.minimum.reduceat(order, starts[:-1])
     rotation_of, shifts = rotation_of[first], shifts[first]
-    clearance, ratio = _clearances(a.model, b.model, distinct_rotations, rotation_of, shifts)
-    poses = Poses(a.model, b.model, strength, distinct_rotations, rotation_of, shifts, clearance, ratio)
+    clearances = _clearances(a.model, b.model, distinct_rotations, rotation_of, shifts)
+    poses = Poses(a.model, b.model, green, distinct_rotations, normals, rotation_of, shifts, *clearances)
     return Pairs(test, source, poses, i[order], j[order], starts)
 
 

@@ -19,7 +19,7 @@ from scipy.linalg.blas import zgemm
 from emsim.constants import Complexes, Indices
 from emsim.geometry.array import Array
 from emsim.solvers.coupled.poses import Pairs
-from emsim.solvers.nec.element import Family
+from emsim.solvers.element import Family
 from emsim.solvers.wires import kernels
 
 PORTS, MODES, GUARDS = range(3)
@@ -68,13 +68,23 @@ class ReducedSystem:
     def add(self, pairs: Pairs, which: Indices, blocks: Complexes) -> None:
         """Add the blocks of the poses `which`. Threads may add different poses of one Pairs at once."""
         chosen, place = pairs.of(which)
-        rows = [offsets[pairs.test_members[chosen]] for offsets in self._offsets[pairs.test_family]]
-        columns = [offsets[pairs.source_members[chosen]] for offsets in self._offsets[pairs.source_family]]
-        down, across = self._bounds[pairs.test_family], self._bounds[pairs.source_family]
+        members = pairs.test_members[chosen], pairs.source_members[chosen]
+        self._scatter(pairs.test_family, members[0], pairs.source_family, members[1], blocks, place)
+
+    def _scatter(
+        self, test: int, first: Indices, source: int, second: Indices, blocks: Complexes, place: Indices
+    ) -> None:
+        rows = [offsets[first] for offsets in self._offsets[test]]
+        columns = [offsets[second] for offsets in self._offsets[source]]
+        down, across = self._bounds[test], self._bounds[source]
         for (i, j), matrix in self._k.items():
             kernels.scatter(
                 matrix, rows[i], columns[j], blocks, place, (down[i], down[i + 1], across[j], across[j + 1])
             )
+
+    def add_members(self, test: int, rows: Indices, source: int, columns: Indices, blocks: Complexes) -> None:
+        """Add `blocks` (rows of one, pairs, columns of one) between these members of two families."""
+        self._scatter(test, rows, source, columns, blocks, np.arange(len(rows)))
 
     def solve(self) -> Solved:
         """Solve for all ports, using up the matrices."""

@@ -1,23 +1,27 @@
 """The steps of a solve: each element alone, its modes, the blocks between elements, and the dense system."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from emsim import resources
-from emsim.constants import Indices
+from emsim.constants import Complexes, Indices
 from emsim.geometry.array import Array
 from emsim.solvers.cost import require_memory
+from emsim.solvers.coupled.absorption import elements_soil_power
 from emsim.solvers.coupled.assembly import Reduction, assemble
-from emsim.solvers.coupled.blocks import full_blocks, gauss_orders
+from emsim.solvers.coupled.blocks import LARGE, gauss_orders, sample_blocks
 from emsim.solvers.coupled.modes import Modes, find_modes
 from emsim.solvers.coupled.poses import Pairs, find_pairs, representatives
 from emsim.solvers.coupled.reduced import Counts, ReducedSystem, system_bytes
-from emsim.solvers.nec.element import Family, families, own_s, solve_uncoupled
+from emsim.solvers.coupled.structures import Structures
+from emsim.solvers.element import Family, families, own_s, solve_apart
 from emsim.solvers.solution import Solution
-from emsim.solvers.wires.currents import WireCurrents
+from emsim.solvers.task import Method
+from emsim.solvers.wires.currents import CurrentGroup, WireCurrents
+from emsim.solvers.wires.green import Green
 
 GUARD = 0.03
 """Modes down to this fraction of the threshold are kept as guards."""
@@ -37,6 +41,7 @@ class Prepared:
     families: list[Family]
     links: list[tuple[Pairs, Indices]]  # with each pose's Gauss order
     modes: list[Modes]
+    structures: Structures | None
 
     def reductions(self, threshold: float) -> list[Reduction]:
         return [
@@ -55,16 +60,37 @@ def _reduce(family: Family, modes: Modes, threshold: float) -> Reduction:
     # Sharing each strength between row and column lets one absolute error bound serve a whole block.
     scale = np.sqrt(np.maximum(modes.strengths[:kept], threshold * GUARD))
     rows = np.vstack([model.response[1], modes.excitation[:kept] / scale[:, None]])
-    terms = model.unit_terms @ np.hstack([model.driven, modes.currents[:, :kept] * scale])
-    return Reduction(Counts(model.ports, solved, kept - solved), rows, terms)
+    currents = np.hstack([model.driven, modes.currents[:, :kept] * scale])
+    return Reduction(Counts(model.ports, solved, kept - solved), rows, currents)
 
 
-def prepare(array: Array, frequency: float, tolerance: float) -> Prepared:
-    found = families(array, frequency, few=True)
-    sides = (False,) if array.ground is None else (False, True)
-    links, samples = [], []
+def _surroundings(
+    array: Array, frequency: float, method: Method
+) -> tuple[list[Family], Green, Structures | None]:
+    found = families(array, frequency, method, few=True)
+    # Interpolation turns pairs of elements to bearings at which they reach further than the array does.
+    green = (
+        Green.over(array.ground, found[0].model.k, array.segments, method.tolerance, reach=2)
+        if array.ground
+        else Green(found[0].model.k)
+    )
+    return found, green, Structures(array, found, green, method) if array.structures else None
+
+
+def _soil_power(
+    array: Array, frequency: float, method: Method, groups: tuple[CurrentGroup, ...]
+) -> Complexes:
+    found, green, structures = _surroundings(array, frequency, method)
+    power = elements_soil_power(array, found, groups, green)
+    return power if structures is None else power + structures.soil_power(groups)
+
+
+def prepare(array: Array, frequency: float, method: Method, mutual: bool = True) -> Prepared:
+    (found, green, structures), tolerance = _surroundings(array, frequency, method), method.tolerance
+    sides = (None,) if array.ground is None else (None, green)
+    links, samples = [], [] if structures is None else list(structures.samples())
     for test, source, image in itertools.product(range(len(found)), range(len(found)), sides):
-        if pairs := find_pairs(array, found, test, source, image):
+        if pairs := find_pairs(array, found, test, source, image, mutual):
             orders = gauss_orders(pairs.poses, 3 * tolerance)
             if not orders.all():
                 pair = pairs.starts[orders.argmin()]
@@ -76,28 +102,31 @@ def prepare(array: Array, frequency: float, tolerance: float) -> Prepared:
                     f"elements {i + 1} and {j + 1} are a small fraction of a segment's length apart"
                 )
             links.append((pairs, orders))
-            samples.append((test, source, full_blocks(pairs.poses, representatives(pairs.poses, 96), orders)))
-    return Prepared(found, links, find_modes([family.model for family in found], samples))
+            chosen = representatives(pairs.poses, 96)
+            samples += [(test, source, x) for x in sample_blocks(pairs.poses, chosen, orders, tolerance)]
+    return Prepared(found, links, find_modes([family.model for family in found], samples), structures)
 
 
-def solve_coupled(array: Array, frequency: float, tolerance: float) -> Solution:
-    """Add modes until the error estimate is within the tolerance."""
-    threads = resources.threads()
-    with resources.limit_threads(1):
-        if len(array) == 1:
-            alone = solve_uncoupled(array, frequency)
-            return Solution(array, frequency, alone.s, alone.radiator, "coupled", error_estimate=0.0)
-        prepared = prepare(array, frequency, tolerance)
+def solve_coupled(array: Array, frequency: float, method: Method, mutual: bool = True) -> Solution:
+    """Add modes until the error estimate is within the tolerance. Without `mutual`, each element is alone."""
+    tolerance, threads = method.tolerance, resources.threads()
+    is_heavy = bool(array.structures) or max(kind.segment_count for kind in array.kinds) > LARGE
+    with resources.limit_threads(threads if is_heavy else 1):
+        if array.body_count == 1:
+            return replace(solve_apart(array, frequency, method), solver="coupled", error_estimate=0.0)
+        prepared = prepare(array, frequency, method, mutual)
         threshold = tolerance
         while True:
             reductions = prepared.reductions(threshold)
             totals = prepared.totals(reductions)
             require_memory(system_bytes(*totals), f"{len(array):,} elements with {totals.modes:,} modes")
             system = ReducedSystem(array, prepared.families, [r.counts for r in reductions])
-            with resources.limit_threads(threads if totals.modes > THREADED_FROM else 1):
+            with resources.limit_threads(threads if is_heavy or totals.modes > THREADED_FROM else 1):
                 for pairs, orders in prepared.links:
                     sides = reductions[pairs.test_family], reductions[pairs.source_family]
-                    assemble(system, pairs, orders, *sides, tolerance)
+                    assemble(system.add, pairs, orders, *sides, tolerance)
+                if prepared.structures is not None:
+                    prepared.structures.add_to(system, reductions, mutual)
                 solved = system.solve()
             if not solved.error > tolerance:
                 break
@@ -106,11 +135,16 @@ def solve_coupled(array: Array, frequency: float, tolerance: float) -> Solution:
             threshold *= min(0.3, tolerance / solved.error)
             del solved
         groups = tuple(
-            family.group(array, r.terms, np.concatenate([family.own_ports(array), x], axis=1))
+            family.group(
+                array, family.model.terms(r.currents), np.concatenate([family.own_ports(array), x], axis=1)
+            )
             for family, r, x in zip(prepared.families, reductions, solved.amplitudes, strict=True)
         )
-    currents = WireCurrents(prepared.families[0].model.k, groups, array.ground)
+        if prepared.structures is not None:
+            groups += (prepared.structures.group(groups),)
+    in_soil = partial(_soil_power, array, frequency, method, groups) if mutual else None
+    currents = WireCurrents(prepared.families[0].model.k, groups, array.ground, in_soil)
     s = own_s(array, prepared.families) + solved.coupling
     return Solution(
-        array, frequency, s, currents, "coupled", (), solved.error, partial(solve_uncoupled, array, frequency)
+        array, frequency, s, currents, "coupled", (), solved.error, formulation=method.formulation
     )

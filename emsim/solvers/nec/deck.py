@@ -15,11 +15,12 @@ from emsim.geometry.ground import Ground
 from emsim.solvers.cost import nec_cost, require_memory
 from emsim.solvers.drive import impedances, source_waves
 from emsim.solvers.far_field import decibels
-from emsim.solvers.nec.solver import solve_nec
 from emsim.solvers.peak import Peak
 from emsim.solvers.power import PowerBudget
 from emsim.solvers.solution import Solution
 from emsim.solvers.sphere import Sphere
+from emsim.solvers.task import Method
+from emsim.solvers.whole import solve_whole
 
 NEC_C0 = 299.8e6
 """NEC-2's speed of light. A deck was tuned with it, and a sharp resonance shows the difference."""
@@ -59,6 +60,7 @@ class Driven:
     power: PowerBudget
     elevation_cut: Floats  # (2, n): angle from the zenith in the peak's plane, and dBi
     azimuth_cut: Floats  # (2, n): phi on the peak's cone, and dBi
+    remedy: str  # if the power balance fails
 
     @property
     def impedances(self) -> Complexes:
@@ -89,12 +91,14 @@ class Driven:
         return asdict(self.peak) | {
             "power_balance": self.power_balance,
             "efficiency": self.power.efficiency,
+            "wire_loss_share": self.power.wire_loss / self.power.accepted,
+            "ground_loss_share": self.power.ground_loss / self.power.accepted,
             "power_accounted": self.power.accounted,
             "axial_ratio_db": self.axial_ratio_db,
         }
 
 
-def setup_warnings(setup: Setup, frequencies: Sequence[float]) -> Iterator[str]:
+def setup_warnings(setup: Setup, frequencies: Sequence[float], formulation: str) -> Iterator[str]:
     """Raise what makes the model unsolvable; yield what makes it doubtful. Decks break rules on purpose."""
     element, ground = setup.element, setup.ground
     if not setup.sources:
@@ -107,23 +111,27 @@ def setup_warnings(setup: Setup, frequencies: Sequence[float]) -> Iterator[str]:
     if ground is not None:
         findings += check_ground(Array(element, ground=ground))
     require_sound(findings)
-    findings += check_mesh(element, min(frequencies), max(frequencies), element.extended_kernel)
+    findings += check_mesh(element, min(frequencies), max(frequencies), element.extended_kernel, formulation)
     yield from (finding.message.removeprefix(f"{element.name}: ") for finding in findings)
     if ground is None:
         return
     segments = element.segments
-    sommerfeld = not ground.lossless and ground.model == "sommerfeld"
     touching = ground.contacts(segments).any()
     height = max(0.0, segments.ends[:, 2].min()) * min(frequencies) / C0
     if touching and not ground.connected:
         yield (
             "a wire ends on the ground, but GE is not 1, so no current passes into it; use GE 1 to connect it"
         )
-    if touching and ground.connected and not ground.lossless:
-        yield "a wire ends on real ground, a contact that NEC-2 models poorly; use GN 1, or raised radials"
+    if touching and ground.connected and ground.radials and ground.is_approximate:
+        yield "a wire ends on real ground under a radial screen, whose loss NEC-2 leaves out of the impedance"
     # Beyond a wavelength NEC-2 changes to Norton's approximation, which programs implement differently.
     span = np.linalg.norm([*np.ptp(segments.ends[:, :2], axis=0), 2 * segments.ends[:, 2].min()])
-    if sommerfeld and height < 0.5 and span * max(frequencies) / C0 > 0.95:
+    if formulation != "nec2":
+        if ground.is_approximate:
+            taken = ground.for_currents().describe()
+            yield f"this formulation has no GN 0, so the currents are those over {taken}"
+        return
+    if ground.is_sommerfeld and height < 0.5 and span * max(frequencies) / C0 > 0.95:
         yield (
             f"the antenna spans a wavelength or more, {height:.2g} wavelength over a Sommerfeld ground "
             "(GN 2), where "
@@ -150,9 +158,9 @@ def _sphere(solution: Solution, waves: Complexes) -> Sphere:
     return Sphere.around(np.eye(3), spans, ground)
 
 
-def solve_driven(setup: Setup, frequency: float) -> Driven:
+def solve_driven(setup: Setup, frequency: float, formulation: str) -> Driven:
     array = Array(setup.element, ground=setup.ground)
-    solution = solve_nec(array, frequency * C0 / NEC_C0, setup.interaction_range)
+    solution = solve_whole(array, frequency * C0 / NEC_C0, Method(formulation), True, setup.interaction_range)
     kinds = np.array(["current" if source.current else "voltage" for source in setup.sources])
     values = np.array([source.value for source in setup.sources], dtype=complex)
     waves = source_waves(solution.s, array.reference_impedance, kinds, values)
@@ -181,4 +189,5 @@ def solve_driven(setup: Setup, frequency: float) -> Driven:
         power,
         np.array([down, gain(down, peak.phi_deg)]),
         np.array([round_, gain(peak.theta_deg, round_)]),
+        solution.remedy,
     )

@@ -19,7 +19,7 @@ from emsim.solvers.openems.board import Board, make_board
 from emsim.solvers.openems.programs import require_programs, run_program
 from emsim.solvers.openems.sampled import SampledPatterns, sample_angles
 from emsim.solvers.solution import Solution
-from emsim.solvers.task import Task
+from emsim.solvers.task import Method, Task
 
 MOST_PERIODS = 600
 """Of the band's centre. A patch that still rings by then has a loaded Q of 300 or more."""
@@ -193,11 +193,11 @@ def solve_openems(task: Task) -> list[Solution]:
 
 
 @functools.lru_cache(maxsize=256)
-def openems_cost(array: Array, band: tuple[float, float], tolerance: float) -> Cost:
+def openems_cost(array: Array, band: tuple[float, float], method: Method) -> Cost:
     """For the whole band. A matched patch's Q is about sqrt(permittivity) wavelengths / (7 heights)."""
     board, centre = make_board(array, *band), sum(band) / 2
     quality = np.sqrt(board.patch.permittivity) * C0 / centre / (7 * board.patch.height)
-    periods = min(MOST_PERIODS, 12 + quality * np.log(10 / tolerance) / (2 * np.pi))
+    periods = min(MOST_PERIODS, 12 + quality * np.log(10 / method.tolerance) / (2 * np.pi))
     runs = len(driven_ports(board)) + (len(array) > 1) / len(array)
     return Cost(
         float(runs * board.cells * periods / centre / board.time_step / CELLS_PER_SECOND),

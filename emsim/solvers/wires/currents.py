@@ -1,7 +1,8 @@
 """Every port's currents on an array's wires, and the near and far fields that follow from them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from emsim.geometry.segments import Segments
 from emsim.resources import thread_map
 from emsim.sequences import chunks
 from emsim.solvers.radiator import Dataset, Pattern, Radiator
+from emsim.solvers.sphere import Sphere
 from emsim.solvers.wires import kernels
+from emsim.solvers.wires.green import Green
 from emsim.solvers.wires.losses import wire_loss
 from emsim.solvers.wires.near import Copies, near_field
 from emsim.solvers.wires.shapes import as_dipoles, wave_order
@@ -29,9 +32,11 @@ class _Batch:
     places: Floats  # (3, copies)
     amplitudes: Complexes  # (copies, modes, columns)
 
-    def towards(self, wavevectors: Floats) -> Complexes:
-        count = len(wavevectors)
-        patterns = kernels.phases(wavevectors, self.points) @ self.vectors.reshape(len(self.vectors), -1)
+    def towards(self, wavevectors: Floats, weights: Complexes | None = None) -> Complexes:
+        count, phases = len(wavevectors), kernels.phases(wavevectors, self.points)
+        patterns = (phases if weights is None else phases * weights) @ self.vectors.reshape(
+            len(self.vectors), -1
+        )
         factors = kernels.phases(wavevectors, self.places) @ self.amplitudes.reshape(len(self.amplitudes), -1)
         return patterns.reshape(count, 3, -1) @ factors.reshape(count, *self.amplitudes.shape[1:])
 
@@ -46,6 +51,21 @@ class CurrentGroup:
     first_segment: Indices  # (members,): where each starts among the array's segments
     basis: Complexes  # (3, segments, modes): the terms of shapes.py
     coefficients: Complexes  # (members, modes, ports), per unit incident wave
+
+    @staticmethod
+    def single(segments: Segments, first: int, terms: Complexes) -> "CurrentGroup":
+        """Segments where they stand, with their terms for each port."""
+        ports = np.eye(terms.shape[2], dtype=complex)[None]
+        return CurrentGroup(segments, np.zeros((1, 3)), np.eye(3)[None], np.array([first]), terms, ports)
+
+    def placed(self) -> Segments:
+        return Segments.join(
+            [self.segments.placed(*x) for x in zip(self.orientations, self.positions, strict=True)]
+        )
+
+    def flat(self, amplitudes: Complexes) -> Complexes:
+        """The terms of `placed`, for `amplitudes` (members, modes, columns)."""
+        return (self.basis[:, None] @ amplitudes).reshape(3, -1, amplitudes.shape[2])
 
     def order(self, k: float) -> int:
         return wave_order(k * self.segments.lengths.max(), FIELD_ACCURACY)
@@ -91,21 +111,45 @@ class WireCurrents(Radiator):
     k: float
     groups: tuple[CurrentGroup, ...]
     ground: Ground | None
+    in_soil: Complexes | Callable[[], Complexes] | None = None  # `soil_power`, or what works it out
+
+    @cached_property
+    def soil_power(self) -> Complexes | None:
+        """(ports, ports): a* P a is the power that works against the soil's `Green.lossy_part`."""
+        if self.ground is None or self.ground.for_currents().lossless or self.in_soil is None:
+            return None
+        power = self.in_soil() if callable(self.in_soil) else self.in_soil
+        return (power + power.conj().T) / 2
+
+    def _one_batch(self, amplitudes: list[Complexes]) -> tuple[_Batch, Floats]:
+        """Every dipole where it stands, and the centre of its segment."""
+        segments, order = (
+            Segments.join([g.placed() for g in self.groups]),
+            max(g.order(self.k) for g in self.groups),
+        )
+        terms = np.concatenate([g.flat(x) for g, x in zip(self.groups, amplitudes, strict=True)], axis=1)
+        dipoles = as_dipoles(segments, self.k, terms, order)
+        vectors = dipoles.directions.T[:, :, None] * dipoles.moments[:, None]
+        batch = _Batch(dipoles.points, vectors, np.zeros((3, 1)), np.eye(terms.shape[2])[None])
+        return batch, np.repeat(segments.centres, order, axis=0)
 
     def pattern(self, waves: Complexes | None) -> Pattern:
         amplitudes = [
             group.coefficients if waves is None else group.coefficients @ waves for group in self.groups
         ]
-        batches = [
-            batch
-            for group, x in zip(self.groups, amplitudes, strict=True)
-            for batch in group.batches(self.k, x)
-        ]
+        places = None
+        if self.ground is not None and self.ground.radials:
+            batch, places = self._one_batch(amplitudes)
+            batches = [batch]
+        else:
+            batches = [
+                b for group, x in zip(self.groups, amplitudes, strict=True) for b in group.batches(self.k, x)
+            ]
         width = max(len(b.vectors) + len(b.amplitudes) + b.amplitudes[0].size for b in batches)
 
-        def in_free_space(directions: Floats) -> Complexes:
+        def in_free_space(directions: Floats, weights: Complexes | None = None) -> Complexes:
             """The transverse part of the integral of I exp(+jk r . r'), scaled to volts."""
-            total = batches[0].towards(self.k * directions)
+            total = batches[0].towards(self.k * directions, weights)
             for batch in batches[1:]:
                 total += batch.towards(self.k * directions)
             total -= directions[:, :, None] * (directions[:, None, :] @ total)
@@ -118,7 +162,7 @@ class WireCurrents(Radiator):
                 if self.ground is None:
                     out[part] = in_free_space(directions[part])
                 else:
-                    out[part] = self.ground.far_field(self.k, directions[part], in_free_space)
+                    out[part] = self.ground.far_field(self.k, directions[part], in_free_space, places)
 
             thread_map(fill, chunks(len(directions), max(32, 2e5 / width)))
             return out
@@ -151,18 +195,51 @@ class WireCurrents(Radiator):
         field = near_field(sources, points)
         if self.ground is not None:
             field[self.ground.height(points) < 0] = 0
+            if not self.ground.for_currents().lossless and (outside := field.any(axis=1)).any():
+                field[outside] += self._soil_field(points[outside], waves)
         return field
 
-    def losses(
-        self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes
-    ) -> tuple[float, float]:
-        if array.lossless:
-            return 0.0, 0.0
-        in_wires = wire_loss(array, self.k, self.centre_currents(waves), volts, amperes)
-        return in_wires, 0.0 if self.ground is None or self.ground.lossless else np.nan
+    def _soil_field(self, points: Floats, waves: Complexes) -> Complexes:
+        segments = Segments.join([group.placed() for group in self.groups])
+        terms = np.concatenate(
+            [g.flat(g.coefficients @ waves[:, None]) for g in self.groups], axis=1
+        ).T.ravel()
+        green = Green.over(self.ground, self.k, segments, 10 * FIELD_ACCURACY, points)
+
+        def field(part: slice) -> Complexes:
+            return green.soil_fields(points[part], segments).reshape(-1, 3, len(terms)) @ terms
+
+        return np.concatenate(thread_map(field, chunks(len(points), 50_000 / len(segments))))
+
+    def wire_loss(self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes) -> float:
+        return (
+            0.0 if array.lossless else wire_loss(array, self.k, self.centre_currents(waves), volts, amperes)
+        )
+
+    def ground_loss(self, sphere: Sphere, waves: Complexes) -> float:
+        """What the currents give to the field, less what of it rises into the sky.
+
+        It owes nothing to the ports' voltages, so the power balance stays a check.
+        """
+        if (ground := self.ground) is None or ground.lossless:
+            return 0.0
+        if self.soil_power is None and ground.model != "mininec":
+            return np.nan
+        directions, solid_angles = sphere.quadrature()
+
+        def power(below: Ground | None, towards: Floats) -> float:
+            field = replace(self, ground=below).pattern(waves[:, None])(towards)
+            return float(solid_angles @ (np.abs(field) ** 2).sum(axis=(1, 2))) / (2 * ETA0)
+
+        given = power(Ground(ground.axis, ground.position), directions)
+        if self.soil_power is not None:
+            share = -ground.image_current(self.k).real
+            free = power(None, directions) + power(None, -directions)
+            given = share * given + (1 - share) * free + float((waves.conj() @ self.soil_power @ waves).real)
+        return given - power(ground, directions)
 
     def datasets(self) -> dict[str, Dataset]:
-        found = {}
+        found = {} if self.soil_power is None else {"soil_power": Dataset(self.soil_power, "1", "port,port")}
         for index, group in enumerate(self.groups):
             found[f"{index}/ends"] = Dataset(group.segments.ends.reshape(2, -1, 3), "m", "end,segment,xyz")
             found[f"{index}/radius"] = Dataset(group.segments.radius, "m", "segment")
@@ -182,4 +259,4 @@ class WireCurrents(Radiator):
             if group.basis.shape[:2] != (3, len(segments)) or group.coefficients.shape != shape:
                 raise ValueError("the currents do not fit the array")
             groups.append(group)
-        return cls(k, tuple(groups), array.ground)
+        return cls(k, tuple(groups), array.ground, stored.get("soil_power"))

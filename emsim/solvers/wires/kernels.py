@@ -21,7 +21,7 @@ NEAR_SEGMENT = 6.0
 
 
 @inlined
-def _cos_sin(angle: float) -> tuple[float, float]:
+def cos_sin(angle: float) -> tuple[float, float]:
     """Good to 1e-10, by Taylor series at half the angle. The C library's would stop vectorisation."""
     turns = angle * (0.5 / math.pi)
     h = (turns - np.rint(turns)) * math.pi
@@ -67,7 +67,7 @@ def _tangential_fields(
             angle[j], inverse[j] = k * r2 * over, over
             radial[j] = (dx * u[j] + dy * v[j] + dz * w[j]) * (dx * tx + dy * ty + dz * tz) * over * over
         for j in range(len(x)):
-            cos[j], sin[j] = _cos_sin(angle[j])
+            cos[j], sin[j] = cos_sin(angle[j])
         row = out[i]
         for j in range(len(x)):
             parallel = tx * u[j] + ty * v[j] + tz * w[j]
@@ -98,7 +98,7 @@ def _phases(wavevectors: Floats, points: Floats, out: Floats) -> None:
         kx, ky, kz = wavevectors[i, 0], wavevectors[i, 1], wavevectors[i, 2]
         row = out[i]
         for j in range(len(x)):
-            row[2 * j], row[2 * j + 1] = _cos_sin(kx * x[j] + ky * y[j] + kz * z[j])
+            row[2 * j], row[2 * j + 1] = cos_sin(kx * x[j] + ky * y[j] + kz * z[j])
 
 
 def phases(wavevectors: Floats, points: Floats) -> Complexes:
@@ -157,7 +157,7 @@ def _add_dipole(
         angle[i], inverse[i] = k * r2 * over, over * weight[i]
     pr, pi = moment.imag * ETA0 * k / (4 * math.pi), -moment.real * ETA0 * k / (4 * math.pi)
     for i in range(len(x)):
-        c, s = _cos_sin(angle[i])
+        c, s = cos_sin(angle[i])
         cos[i], sin[i] = (pr * c + pi * s) * inverse[i], (pi * c - pr * s) * inverse[i]
     # The scratch rows become the complex factors of the dipole's direction and of the vector from it.
     for i in range(len(x)):

@@ -65,4 +65,10 @@ def wire_loss(array: Array, k: float, currents: Complexes, volts: Complexes, amp
         if element.has_lossy_network:
             ports = array.port_offsets[members, None] + np.arange(len(element.ports))
             total += _network_loss(element, k, own, volts[ports], amperes[ports]).sum()
+    if array.structure is not None:
+        total += (
+            np.abs(currents[array.segment_offsets[-1] :]) ** 2
+            @ segment_impedances(array.structure, k).real
+            / 2
+        )
     return float(total)

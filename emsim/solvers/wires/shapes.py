@@ -10,42 +10,49 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from emsim.constants import Complexes, Floats
 from emsim.geometry.segments import Segments
 
 
-def current_terms(segments: Segments, k: float, currents: Floats, grounded: Floats | None = None) -> Floats:
-    """Terms for centre `currents` (segments, columns). `grounded` marks the ends on a ground plane."""
+def basis_functions(
+    segments: Segments, k: float, grounded: Floats, has_caps: bool = True
+) -> sparse.csr_array:
+    """NEC-2's functions as columns of terms, segment by segment. `grounded` marks the ends on a ground.
+
+    Each has 1 A at one segment's centre, and falls to nothing along the segments that join that one.
+    """
     n = len(segments)
     ends = np.arange(2 * n)
     owner, side = ends % n, np.repeat([-1.0, 1.0], n)
     half, ka = k * segments.lengths[owner] / 2, k * segments.radius[owner]
-    grounded = np.zeros(2 * n, dtype=bool) if grounded is None else grounded
-
-    # One condition for each end, as weights on every end's outflowing current and on its dI/ds / k.
+    sin, cos = np.sin(half), np.cos(half)
     nodes = np.where(grounded, segments.nodes.max() + 1 + ends, segments.nodes)
-    _, first, nodes, size = np.unique(nodes, return_index=True, return_inverse=True, return_counts=True)
-    leader, free = first[nodes], (size[nodes] == 1) & ~grounded
-    follows = leader != ends
-    cap = ka / 2 * (1 - ka**2 / 8) / (1 - ka**2 / 4)  # J1(ka) / J0(ka): current onto a flat end
+    meets = sparse.csr_array((np.ones(2 * n), (ends, nodes)))
+    at, other = (meets @ meets.T).nonzero()
+    at, other = at[at != other], other[at != other]
     charge = np.log(2 / ka) - np.euler_gamma  # charge density goes as its inverse
-    flowing, charged = ends[~grounded], ends[follows]
-    own = np.where(follows, charge, np.where(free, cap, grounded))
-    rows = np.r_[leader[flowing], ends, charged]
-    at = np.r_[flowing, ends, leader[charged]]
-    on_current = np.r_[side[flowing], np.zeros(2 * n + len(charged))]
-    on_slope = np.r_[np.zeros(len(flowing)), own, -charge[leader[charged]]]
+    share = charge[at] / charge[other]
 
-    sin, cos = side[at] * np.sin(half[at]), np.cos(half[at])
-    on_b = on_current * sin + on_slope * cos
-    on_c = -2 * on_current * np.sin(half[at] / 2) ** 2 - on_slope * sin
-    places = (np.r_[rows, rows], np.r_[owner[at], n + owner[at]])
-    system = splu(sparse.csc_array((np.r_[on_b, on_c], places), shape=(2 * n, 2 * n)))
-    known = sparse.csr_array((-on_current, (rows, owner[at])), shape=(2 * n, n)) @ currents
-    solved = system.solve(np.ascontiguousarray(known).view(float))
-    return np.concatenate([currents[None], np.ascontiguousarray(solved).view(known.dtype).reshape(2, n, -1)])
+    # At each end, the outflowing current is -lag (dI/ds) / k; on the ground, dI/ds is 0.
+    cap = ka / 2 * (1 - ka**2 / 8) / (1 - ka**2 / 4)  # J1(ka) / J0(ka): current onto a flat end
+    lag = np.bincount(at, share * np.tan(half[other]), 2 * n)
+    lag = np.where(grounded, 1, np.where(np.bincount(at, minlength=2 * n), lag, cap * has_caps))
+    on_current = side * ~grounded
+    on_b, on_c = (
+        on_current * side * sin + lag * cos,
+        -2 * on_current * np.sin(half / 2) ** 2 - lag * side * sin,
+    )
+    system = np.stack([on_b, on_c], axis=-1).reshape(2, n, 2).transpose(1, 0, 2)
+    b, c = np.linalg.solve(system, -on_current.reshape(2, n).T[..., None])[..., 0].T
+
+    # A neighbour carries 1 - cos(k times the distance from its far end), scaled to its charge.
+    slope = b[owner] * cos - c[owner] * side * sin
+    size = slope[at] * share * side[other] / np.sin(2 * half[other])
+    tails = size * [2 * np.sin(half[other] / 2) ** 2, side[other] * sin[other], -cos[other]]
+    rows = 3 * np.r_[ends[:n], owner[other]] + np.arange(3)[:, None]
+    places = rows.ravel(), np.tile(np.r_[ends[:n], owner[at]], 3)
+    return sparse.csr_array((np.hstack([[np.ones(n), b, c], tails]).ravel(), places), shape=(3 * n, n))
 
 
 @functools.cache

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from emsim.constants import Complexes, Floats, Indices
-from emsim.geometry.frame import spherical
+from emsim.geometry.frame import angles_of, spherical
 from emsim.geometry.segments import Segments
 from emsim.solvers.wires import kernels
 from emsim.solvers.wires.shapes import Dipoles
@@ -24,30 +24,61 @@ MOST_SIZE = 25.0
 _STILL = np.eye(3)[None], np.zeros((1, 3))
 
 
-def _probes(segments: Segments, k: float) -> tuple[Floats, Floats, Floats]:
-    """Points, tangential directions and radii on two spheres; the outer one stands for the far field."""
+def _round_box(segments: Segments, gap: float) -> tuple[Floats, Floats]:
+    """Points just under `gap` from the bounding box, with two directions along that surface at each."""
+    centre, half = segments.box
+    lines = [np.linspace(-x, x, int(np.ceil(2 * x / (0.45 * gap))) + 1) for x in half + gap]
+    grid = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 3)
+    grid = grid[(np.abs(grid) >= (half + gap) * (1 - 1e-9)).any(axis=1)]
+    feet = np.clip(grid, -half, half)
+    outward, *tangents = spherical(
+        *angles_of((grid - feet) / np.linalg.norm(grid - feet, axis=1, keepdims=True))
+    )
+    return np.tile(centre + feet + 0.95 * gap * outward, (2, 1)), np.vstack(tangents)
+
+
+def _probes(segments: Segments, k: float, gap: float | None) -> tuple[Floats, Floats, Floats]:
+    """Points, tangential directions and radii on two spheres, and round the box if a `gap` is given.
+
+    The outer sphere stands for the far field.
+    """
     count = int((k * segments.bounding_radius + 9) ** 2)
     n = np.arange(count)
     r, *tangents = spherical(np.degrees(np.arccos(1 - (2 * n + 1) / count)), n * 180 * (3 - np.sqrt(5)))
     radii = np.repeat([1, 1, 8, 8], count) * RADIUS * segments.bounding_radius
-    return segments.box[0] + radii[:, None] * np.tile(r, (4, 1)), np.vstack(tangents * 2), radii
+    points, directions = segments.box[0] + radii[:, None] * np.tile(r, (4, 1)), np.vstack(tangents * 2)
+    if gap is None or gap >= RADIUS * segments.bounding_radius:
+        return points, directions, radii
+    close, ways = _round_box(segments, gap)
+    return np.vstack([points, close]), np.vstack([directions, ways]), np.r_[radii, np.full(len(close), gap)]
 
 
 def _interpolation(matrix: Complexes, accuracy: float) -> tuple[Indices, Complexes]:
     """Columns `kept` and weights with matrix = matrix[:, kept] @ weights."""
-    r, pivots = scipy.linalg.qr(matrix, mode="r", pivoting=True, check_finite=False)
-    size = np.abs(np.diag(r))
-    rank = int((size > accuracy * size[0]).sum())
+    if min(matrix.shape) > 400 and accuracy > 1e-6:  # the same triangle, squared, and far quicker
+        gram = scipy.linalg.blas.zherk(1.0, matrix, trans=2)
+        r, pivots, rank, _ = scipy.linalg.lapack.zpstrf(
+            gram, accuracy**2 * gram.diagonal().real.max(), overwrite_a=1
+        )
+        r, pivots = np.triu(r[:rank]), pivots - 1
+    else:
+        r, pivots = scipy.linalg.qr(matrix, mode="r", pivoting=True, check_finite=False)
+        rank = int((np.abs(np.diag(r)) > accuracy * abs(r[0, 0])).sum())
     weights = np.empty((rank, matrix.shape[1]), dtype=complex)
     weights[:, pivots] = scipy.linalg.solve_triangular(r[:rank, :rank], r[:rank], check_finite=False)
     return pivots[:rank], weights
 
 
 def fewer_dipoles(
-    segments: Segments, k: float, dipoles: Dipoles, accuracy: float, test_radius: float = 0
+    segments: Segments,
+    k: float,
+    dipoles: Dipoles,
+    accuracy: float,
+    test_radius: float = 0,
+    gap: float | None = None,
 ) -> Dipoles:
-    """Some of the `dipoles` on `segments`, with moments that give the same field beyond RADIUS."""
-    points, directions, radii = _probes(segments, k)
+    """Some of the `dipoles` on `segments`, with moments that give the same field beyond RADIUS or `gap`."""
+    points, directions, radii = _probes(segments, k, gap)
     probes = kernels.segment_table(points, directions, np.full(len(radii), test_radius))
     fields = kernels.tangential_fields(k, probes, dipoles.points, dipoles.directions, *_STILL)[:, 0]
     kept, weights = _interpolation(fields * radii[:, None], accuracy)
@@ -56,9 +87,11 @@ def fewer_dipoles(
     )
 
 
-def fewer_tests(segments: Segments, k: float, tests: Floats, accuracy: float) -> tuple[Floats, Complexes]:
-    """Some of the `tests`, and weights (all, some) that give all the fields of sources beyond RADIUS."""
-    points, directions, radii = _probes(segments, k)
+def fewer_tests(
+    segments: Segments, k: float, tests: Floats, accuracy: float, gap: float | None = None
+) -> tuple[Floats, Complexes]:
+    """Some `tests`, and weights (all, some) that give all the fields of sources beyond RADIUS or `gap`."""
+    points, directions, radii = _probes(segments, k, gap)
     fields = kernels.tangential_fields(k, tests, points.T.copy(), directions.T.copy(), *_STILL)[:, 0]
     kept, weights = _interpolation(fields.T * radii[:, None], accuracy)
     return tests[kept], weights.T

@@ -1,8 +1,10 @@
-"""One element solved alone by PyNEC, as a scatterer with ports. All its arrays share the result."""
+"""One element solved alone, as a scatterer with ports. All its arrays share the result."""
 
 import functools
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg
@@ -14,10 +16,15 @@ from emsim.geometry.ground import Ground
 from emsim.geometry.segments import Segments
 from emsim.solvers.nec.pynec import NecModel
 from emsim.solvers.solution import Solution
+from emsim.solvers.task import Method
 from emsim.solvers.wires import kernels
 from emsim.solvers.wires.currents import CurrentGroup, WireCurrents
+from emsim.solvers.wires.mesh import FORMULATIONS
+from emsim.solvers.wires.moments import MomentModel, soil_power
 from emsim.solvers.wires.network import terminate
-from emsim.solvers.wires.shapes import Dipoles, as_dipoles, as_tubes, current_terms
+from emsim.solvers.wires.shapes import Dipoles
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,10 @@ class Mounting:
         )
 
 
+MOST_FOR_PYNEC = 500
+"""Segments beyond which emsim's own fill of NEC-2's matrix takes over, being many times as fast."""
+
+
 class ElementModel:
     """An element with matched ports. With V the voltages that other elements induce on its segments,
 
@@ -45,22 +56,33 @@ class ElementModel:
     """
 
     def __init__(
-        self, element: Element, frequency: float, impedance: float, mounting: Mounting | None
+        self, element: Element, frequency: float, impedance: float, mounting: Mounting | None, method: Method
     ) -> None:
         self.element = element
         self.segments: Segments = element.segments
         self.k = 2 * np.pi * frequency / C0
         self.has_image = mounting is not None
         self._impedance = impedance
-        self._unit_dipoles: dict[int, Dipoles] = {}
-        self._grounded = None
-        if mounting is not None:
-            element = mounting.placed(element)
-            self._grounded = mounting.ground.joints(element.segments)
-        self._nec = NecModel(element, frequency, mounting.ground if mounting else None)
+        self.remembered: dict[Hashable, Any] = {}  # what arrays of it work out, and can share
+        ground, placed = (None, element) if mounting is None else (mounting.ground, mounting.placed(element))
+        contact = (
+            (None, None)
+            if mounting is None
+            else (mounting.ground.joints(placed.segments), np.array(mounting.normal))
+        )
+        self.mesh = FORMULATIONS[method.formulation].of(element, self.k, *contact)
+        self.wires: NecModel | MomentModel
+        if (
+            method.formulation == "nec2"
+            and len(self.mesh) <= MOST_FOR_PYNEC
+            and (ground is None or ground.lossless)
+        ):
+            self.wires = NecModel(placed, frequency, ground)
+        else:
+            self.wires = MomentModel(placed, self.k, ground, method.formulation, method.tolerance)
         gaps = element.gap_segments
         self._at_gaps = (
-            self._nec.admittance(gaps) if len(gaps) else np.zeros((len(self.segments), 0), complex)
+            self.wires.admittance(gaps) if len(gaps) else np.zeros((len(self.segments), 0), complex)
         )
         self._alone = terminate(element, self.k, self._at_gaps, impedance)
         self.s, self.driven = self._alone.s, self._alone.currents
@@ -77,36 +99,38 @@ class ElementModel:
         bare = np.empty((len(self.segments),) * 2, dtype=complex)
         bare[:, gaps] = self._at_gaps
         if len(rest):
-            bare[:, rest] = self._nec.admittance(rest)
+            bare[:, rest] = self.wires.admittance(rest)
         voltages = -self._alone.impedance @ bare[gaps]
         return bare + self._at_gaps @ voltages, voltages[: self.ports] / np.sqrt(2 * self._impedance)
-
-    def terms(self, currents: Floats) -> Floats:
-        return current_terms(self.segments, self.k, currents, self._grounded)
 
     @cached_property
     def unit_terms(self) -> Complexes:
         """Terms for a unit current at each centre in turn: (3, segments, segments)."""
-        return self.terms(np.eye(len(self.segments))).astype(complex)
+        return self.mesh.terms(np.eye(len(self.segments))).astype(complex)
+
+    def terms(self, currents: Complexes) -> Complexes:
+        return self.unit_terms @ currents if len(self.mesh) < 200 else self.mesh.terms(currents)
+
+    def remember(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self.remembered:
+            self.remembered[key] = make()
+        return self.remembered[key]
 
     def unit_dipoles(self, order: int) -> Dipoles:
-        if order not in self._unit_dipoles:
-            self._unit_dipoles[order] = self.dipoles(self.unit_terms, order)
-        return self._unit_dipoles[order]
+        return self.remember(("dipoles", order), lambda: self.mesh.dipoles(self.unit_terms, order))
+
+    def tests(self, order: int) -> tuple[Floats, Any]:
+        return self.remember(("tests", order if self.mesh.symmetric else 0), lambda: self.mesh.tests(order))
 
     @cached_property
     def driven_terms(self) -> Complexes:
-        return self.terms(self.driven)
+        return self.mesh.terms(self.driven)
 
-    def dipoles(self, terms: Complexes, order: int) -> Dipoles:
-        """Currents with these terms as other wires see them under NEC-2's kernel."""
-        if not self.element.extended_kernel:
-            return as_dipoles(self.segments, self.k, terms, order)
-        return as_tubes(self.segments, self.k, terms, order, self._grounded)
-
-    @cached_property
-    def tests(self) -> Floats:
-        return kernels.segment_table(self.segments.centres, self.segments.directions, self.segments.radius)
+    def soil_power(self, currents: Complexes) -> Complexes:
+        """Between columns of centre currents, from the element's own reflection."""
+        if not isinstance(self.wires, MomentModel) or self.wires.green.table is None:
+            return np.zeros((currents.shape[1],) * 2, dtype=complex)
+        return soil_power(self.wires.mesh, self.wires.green, currents)
 
     @cached_property
     def sources(self) -> Floats:
@@ -146,7 +170,7 @@ def _mountings(array: Array) -> list[Mounting | None]:
         np.round(np.column_stack([ground.normal @ array.orientations, ground.height(array.positions)]), 12)
         + 0.0
     )
-    return [Mounting(ground.level(), (x, y, z), height) for x, y, z, height in rows.tolist()]
+    return [Mounting(ground.for_currents().level(), (x, y, z), height) for x, y, z, height in rows.tolist()]
 
 
 def _clear_of_ground(array: Array, index: int) -> bool:
@@ -158,7 +182,7 @@ def _clear_of_ground(array: Array, index: int) -> bool:
     )
 
 
-def families(array: Array, frequency: float, few: bool = False) -> list[Family]:
+def families(array: Array, frequency: float, method: Method, few: bool = False) -> list[Family]:
     """Group the elements by kind and, over a ground, by height and tilt.
 
     With `few`, elements of many heights or tilts share their free-space model where they can, and their
@@ -178,8 +202,9 @@ def families(array: Array, frequency: float, few: bool = False) -> list[Family]:
         element = array.wire_kinds[kind]
         if element.extended_kernel != array.extended_kernel:
             element = replace(element, extended_kernel=array.extended_kernel)
+        used = method if mounting and mounting.ground.is_sommerfeld else Method(method.formulation)
         remembered = _small_model if element.segment_count <= 100 else _large_model
-        model = remembered(element, frequency, array.reference_impedance, mounting)
+        model = remembered(element, frequency, array.reference_impedance, mounting, used)
         result.append(Family(model, np.array(members)))
     return result
 
@@ -193,19 +218,22 @@ def own_s(array: Array, found: list[Family]) -> Complexes:
     return s
 
 
-def solve_uncoupled(array: Array, frequency: float) -> Solution:
-    """Every element behaving as it does alone, over the ground if there is one."""
-    found, groups = families(array, frequency), []
+def _lone_soil_power(array: Array, frequency: float, method: Method) -> Complexes:
+    (family,) = families(array, frequency, method)
+    return family.model.soil_power(family.model.driven)
+
+
+def solve_apart(array: Array, frequency: float, method: Method) -> Solution:
+    """Every element behaving as it does alone, over the ground if there is one, and with no structures."""
+    found, groups = families(array, frequency, method), []
     for family in found:
         if family.model.ports:
             groups.append(family.group(array, family.model.driven_terms, family.own_ports(array)))
         else:
             silent = np.zeros((len(family.members), 1, array.port_count), dtype=complex)
             groups.append(family.group(array, np.zeros((3, len(family.model.segments), 1), complex), silent))
+    in_soil = partial(_lone_soil_power, array, frequency, method) if len(array) == 1 else None
+    currents = WireCurrents(found[0].model.k, tuple(groups), array.ground, in_soil)
     return Solution(
-        array,
-        frequency,
-        own_s(array, found),
-        WireCurrents(found[0].model.k, tuple(groups), array.ground),
-        "uncoupled",
+        array, frequency, own_s(array, found), currents, "uncoupled", formulation=method.formulation
     )

@@ -1,0 +1,68 @@
+"""The field of a current among its surroundings: direct, from its image, and what soil adds to that."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emsim.constants import Complexes, Floats
+from emsim.geometry.ground import Ground
+from emsim.geometry.segments import Segments
+from emsim.solvers.wires import kernels, soil, sommerfeld
+from emsim.solvers.wires.shapes import gauss, wave_order
+
+TABLE_SHARE = 0.1
+"""Of the tolerance, for the soil's table."""
+LOWEST = 0.01
+"""Of the shortest segment: the table's least height, for wires that end on the soil."""
+
+
+@dataclass(frozen=True, eq=False)
+class Green:
+    k: float
+    ground: Ground | None = None
+    image: complex = 0  # the current on an image, for one ampere on its source
+    table: sommerfeld.Table | None = None
+    direct: bool = True
+    tolerance: float = 1e-4
+
+    @staticmethod
+    def over(
+        ground: Ground | None,
+        k: float,
+        segments: Segments,
+        tolerance: float,
+        points: Floats | None = None,
+        reach: float = 1,
+    ) -> "Green":
+        """For fields of these segments on each other, or at `points`; and `reach` times as far across."""
+        if ground is None:
+            return Green(k, tolerance=tolerance)
+        ground, table = ground.for_currents(), None
+        if not ground.lossless:
+            places = segments.ends if points is None else np.vstack([segments.ends, points])
+            wires, seen = (
+                ground.height(x).clip(0) for x in (segments.ends, segments.ends if points is None else points)
+            )
+            lowest = max(wires.min() + seen.min(), LOWEST * segments.lengths.min())
+            farthest = float(np.linalg.norm(np.ptp(places, axis=0) * (1 - ground.normal)))
+            limits = reach * farthest, lowest, max(lowest, wires.max() + seen.max())
+            table = sommerfeld.table(k, ground.complex_permittivity(k), *limits, TABLE_SHARE * tolerance)
+        return Green(k, ground, ground.image_current(k), table, tolerance=tolerance)
+
+    def lossy_part(self) -> "Green":
+        """Without the direct field and the image's real strength, whose power the far field gives."""
+        return replace(self, image=1j * complex(self.image).imag, direct=False)
+
+    def soil_fields(self, points: Floats, segments: Segments) -> Complexes:
+        """The tabulated part of E for each term of each segment: (points, xyz, segments, term)."""
+        assert self.ground is not None and self.table is not None
+        images = self.ground.mirrored(segments)
+        rows = kernels.segment_table(images.centres, -images.directions, images.lengths)
+        far = wave_order(self.k * segments.lengths.max(), 3 * self.tolerance)
+        out = np.empty((len(points), 3, len(segments), 3), dtype=complex)
+        rules = np.array(gauss(far)), np.array(gauss(far + 4))
+        soil.segment_fields(
+            self.k, self.table, np.array(points, order="C"), rows, tuple(self.ground.normal), *rules, out
+        )
+        out[..., 1] *= -1  # the reversed direction also reversed the distance along it
+        return out
