@@ -85,7 +85,12 @@ def reference(
     right, left = ((np.abs(part) ** 2).sum() for part in (field.rhcp, field.lhcp))
     if max(right, left) > 3 * min(right, left):
         return along_wire(frame, frame.across + (-1j if right > left else 1j) * frame.up)
-    return along_wire(frame, _feed(solution.array, drive.waves if drive.sources is None else drive.sources))
+    array = solution.array
+    feed = _feed(array, drive.waves if drive.sources is None else drive.sources)
+    upright = array.frame.boresight if array.ground is None else array.ground.normal
+    if abs(feed @ upright) > 0.99 * np.linalg.norm(feed):
+        frame = Frame(upright, square_to(upright, [array.frame.up, array.frame.across]))
+    return along_wire(frame, feed)
 
 
 def following(usual: Reference, direction: Floats, field: Complexes) -> Reference:

@@ -266,12 +266,17 @@ def check(
     array: Array | Antenna, frequencies: Iterable[float | str] | float | str, formulation: str = "nec2"
 ) -> list[Finding]:
     """Every finding for an array over a band, errors first."""
-    array, band = as_array(array), np.array(band_in_hertz(frequencies))
+    band = band_in_hertz(frequencies)
+    return list(_findings(as_array(array), min(band), max(band), formulation))
+
+
+@functools.lru_cache(maxsize=4)
+def _findings(array: Array, lowest: float, highest: float, formulation: str) -> list[Finding]:
     if patches := [kind for kind in array.kinds if isinstance(kind, Patch)]:
-        return list(check_patches(array, patches, band.max()))
+        return list(check_patches(array, patches, highest))
     findings: list[Finding] = []
     for element in (*array.wire_kinds, *array.structures):
-        findings += check_mesh(element, band.min(), band.max(), array.extended_kernel, formulation)
+        findings += check_mesh(element, lowest, highest, array.extended_kernel, formulation)
         findings += check_wiring(element)
     if array.structure is not None and len(array.structures) > 1:
         findings += [x for x in check_wiring(array.structure) if x.severity == "error"]

@@ -163,7 +163,10 @@ def _errors(outcome: Outcome) -> Section:
 
 def write_design_report(outcome: Outcome, folder: Path, jobs: int | None, observer: Observer) -> None:
     spec = outcome.spec
-    claims = [Claim(r.statement, r.limit, r.found, "", r.met) for r in outcome.requirements]
+    claims = [
+        Claim(r.statement, r.limit, r.found, "", None if r.met is None else 0 if r.met else -1)
+        for r in outcome.requirements
+    ]
     ending = "; the time budget ended it early" if outcome.cut_short else ""
     result: list[Item] = [
         f"Seed {spec.seed}, {spec.iterations} iterations{ending}. Every figure here is from a fresh check "

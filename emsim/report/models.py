@@ -50,6 +50,7 @@ def _with_structures(axes: Axes, array: Array, basis: Floats) -> Segments:
     """Draw the structures, and give the rest."""
     if array.structure is not None:
         draw_wires(axes, array.structure.segments, basis, GREY, 0.6, "structure")
+        axes.lines[-1].set(marker=".", markersize=1.5)  # a wire seen end-on
     return _elements_only(array)
 
 

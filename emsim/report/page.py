@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jinja2
-import numpy as np
 
 import emsim
 from emsim.errors import StoreError
@@ -52,15 +51,32 @@ class Table:
     folded: bool = False
 
 
+AGREES, DISAGREES, UNCERTAIN = "agrees", "disagrees", "within our uncertainty"
+
+
 @dataclass(frozen=True)
 class Claim:
-    """One statement of a paper beside our result. `agrees` is None where there is nothing to judge."""
+    """One statement of a paper, or one requirement, beside our result.
+
+    `margin` is how far inside its rule our result lies: below zero if outside, and None if nothing is judged.
+    """
 
     statement: str
     theirs: str
     ours: str
     rule: str
-    agrees: bool | np.bool | None
+    margin: float | None
+    unit: str = ""
+    uncertainty: float = 0.0  # of the margin
+
+    @property
+    def outcome(self) -> str:
+        """The one rule for every claim."""
+        if self.margin is None:
+            return ""
+        if self.uncertainty and abs(self.margin) <= self.uncertainty:
+            return UNCERTAIN
+        return AGREES if self.margin >= 0 else DISAGREES
 
 
 @dataclass(frozen=True)
@@ -68,10 +84,8 @@ class Verdict:
     claims: Sequence[Claim]
     source: str = "Paper"
 
-    @property
-    def tally(self) -> str:
-        judged = [claim.agrees for claim in self.claims if claim.agrees is not None]
-        return f"{sum(map(bool, judged))} of {len(judged)}"
+    def count(self, outcome: str) -> int:
+        return sum(claim.outcome == outcome for claim in self.claims)
 
 
 @dataclass(frozen=True)

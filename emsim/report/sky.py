@@ -43,10 +43,7 @@ def _cuts(beam: MainBeam, upright: Any, level: Any, top: float) -> None:
         axes.set(xlim=angles[[0, -1]], ylim=(top - DEPTH - 10, top + 3), ylabel="Gain (dBi)")
     for axes, towards in ((upright, azimuth), (level, azimuth + 90))[: 2 if is_overhead else 1]:
         axes.set_xticks(range(0, 181, 30), ["0", "30", "60", "90", "60", "30", "0"])
-        axes.set_xlabel(
-            f"Elevation (deg): from azimuth {towards % 360:.0f}°, over the zenith, to "
-            f"{(towards + 180) % 360:.0f}°"
-        )
+        axes.set_xlabel(f"Elevation (deg), from azimuth {towards % 360:.0f}° to {(towards + 180) % 360:.0f}°")
     if not is_overhead:
         level.set(xticks=range(0, 361, 45), xlabel=f"Azimuth (deg), at an elevation of {elevation:.1f}°")
 
@@ -72,7 +69,9 @@ def sky_figure(view: View, name: str, frequency: float, excitation: str) -> Figu
         label="beam",
     )
     towards = "" if beam.theta_deg < 0.05 else f"azimuth {round(90 - beam.phi_deg) % 360}°, "
-    axes["map"].set_title(f"{beam.gain_dbi:.1f} dBi at {towards}elevation {90 - beam.theta_deg:.1f}°")
+    figure.suptitle(
+        f"{beam.gain_dbi:.1f} dBi at {towards}elevation {90 - beam.theta_deg:.1f}°", fontsize="medium"
+    )
     _cuts(beam, axes["upright"], axes["level"], top)
     legend(figure)
     return figure

@@ -1,5 +1,6 @@
 """Checks a model, chooses its solver, and solves it."""
 
+import functools
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -8,9 +9,11 @@ from functools import partial
 import numpy as np
 
 from emsim import validate
+from emsim.constants import Point
 from emsim.errors import EmsimWarning, InputError, SolverError
 from emsim.geometry.array import Antenna, Array, as_array
 from emsim.geometry.checks import check, require_sound
+from emsim.geometry.ground import Ground
 from emsim.solvers.cost import Cost, require_memory
 from emsim.solvers.fallback import fast_cost, solve_wires, whole_array_cost
 from emsim.solvers.openems.programs import require_programs
@@ -21,7 +24,7 @@ from emsim.solvers.wires.mesh import FORMULATIONS
 from emsim.units import band_in_hertz, format_frequency
 
 RECIPROCAL_WITHIN = 0.02
-MOST_BALANCE_WORK = 20_000
+MOST_BALANCE_WORK, MOST_LONE_BALANCE_WORK = 1000, 20_000
 """Square wavelengths of aperture times hundreds of segments."""
 
 
@@ -84,25 +87,41 @@ def solve_task(task: Task, solver: str | None) -> list[Solution]:
 def _balance_doubts(solution: Solution) -> list[str]:
     """Under uniform drive. Where that would take long, one element of each kind is checked in its place."""
     array, where = solution.array, format_frequency(solution.frequency)
+    most = MOST_BALANCE_WORK if array.body_count > 1 else MOST_LONE_BALANCE_WORK
     middle, longest = np.sort([array.span(axis) for axis in array.frame.axes])[1:] / solution.wavelength + 2
-    if (
-        middle * longest * max(1, array.segment_count / 100) < MOST_BALANCE_WORK
-        or not solution.radiator.has_currents
-    ):
+    if middle * longest * max(1, array.segment_count / 100) < most or not solution.radiator.has_currents:
         return solution.power_budget().doubts(where, solution.remedy)
     if array.body_count == 1:  # a remote dummy wire: no pattern can be sampled
         return []
     each = array.driven[np.unique(array.kind_of[array.driven], return_index=True)[1]]
-    lone = [
-        solve_task(
-            Task(
-                array.alone(index), (solution.frequency,), DEFAULT_TOLERANCE, formulation=solution.formulation
-            ),
-            None,
-        )[0]
-        for index in each
-    ]
-    return [doubt for one in lone for doubt in _balance_doubts(one)]
+    ground, found = array.ground and replace(array.ground, position=0.0), []
+    for index in each:
+        place = (
+            np.zeros(3)
+            if array.ground is None
+            else array.ground.height(array.positions[index]) * array.ground.normal
+        )
+        where_it_stands = tuple(place), tuple(array.rotations[index]), ground, array.reference_impedance
+        found += _lone_doubts(
+            array.elements[index], *where_it_stands, solution.frequency, solution.formulation
+        )
+    return found
+
+
+@functools.lru_cache(maxsize=32)
+def _lone_doubts(
+    element: Antenna,
+    place: Point,
+    angles: Point,
+    ground: Ground | None,
+    impedance: float,
+    frequency: float,
+    formulation: str,
+) -> list[str]:
+    array = Array(element, [place], rotations=angles, ground=ground, reference_impedance=impedance)
+    return _balance_doubts(
+        solve_task(Task(array, (frequency,), DEFAULT_TOLERANCE, formulation=formulation), None)[0]
+    )
 
 
 def solve_band(

@@ -1,5 +1,6 @@
 """One element solved alone, as a scatterer with ports. All its arrays share the result."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from emsim.constants import C0, Complexes, Floats, Indices, Point
+from emsim.errors import SolverError
 from emsim.geometry.array import Array, moved
 from emsim.geometry.element import Element
 from emsim.geometry.ground import Ground
@@ -45,6 +47,8 @@ class Mounting:
 
 MOST_FOR_PYNEC = 500
 """Segments beyond which emsim's own fill of NEC-2's matrix takes over, being many times as fast."""
+SAME_CURRENTS = 1e-4
+"""Of the largest current: what PyNEC's own integrals leave uncertain."""
 
 
 class ElementModel:
@@ -71,6 +75,9 @@ class ElementModel:
             else (mounting.ground.joints(placed.segments), np.array(mounting.normal))
         )
         self.mesh = FORMULATIONS[method.formulation].of(element, self.k, *contact)
+        self._own_fill = partial(
+            MomentModel, placed, self.k, ground, method.formulation, method.tolerance, self.mesh
+        )
         self.wires: NecModel | MomentModel
         if (
             method.formulation == "nec2"
@@ -79,7 +86,7 @@ class ElementModel:
         ):
             self.wires = NecModel(placed, frequency, ground)
         else:
-            self.wires = MomentModel(placed, self.k, ground, method.formulation, method.tolerance)
+            self.wires = self._own_fill()
         gaps = element.gap_segments
         self._at_gaps = (
             self.wires.admittance(gaps) if len(gaps) else np.zeros((len(self.segments), 0), complex)
@@ -91,15 +98,27 @@ class ElementModel:
     def ports(self) -> int:
         return len(self.s)
 
+    def _admittance(self) -> Complexes:
+        """Of the bare wires, for every segment. emsim's own fill is far quicker than so many runs of PyNEC.
+
+        It serves wherever it gives PyNEC's currents.
+        """
+        every, gaps = np.arange(len(self.segments)), self.element.gap_segments
+        if isinstance(self.wires, NecModel) and len(every) > len(gaps) + 4:
+            tried = gaps if len(gaps) else every[[len(every) // 2]]
+            pynec = self._at_gaps if len(gaps) else self.wires.admittance(tried)
+            with contextlib.suppress(SolverError):
+                own = self._own_fill().admittance(every)
+                if np.abs(own[:, tried] - pynec).max() <= SAME_CURRENTS * np.abs(pynec).max():
+                    return own
+        return self.wires.admittance(every)
+
     @cached_property
     def response(self) -> tuple[Complexes, Complexes]:
         """`scattering` (segments, segments) and `receiving` (ports, segments)."""
         gaps = self.element.gap_segments
-        rest = np.setdiff1d(np.arange(len(self.segments)), gaps)
-        bare = np.empty((len(self.segments),) * 2, dtype=complex)
+        bare = self._admittance()
         bare[:, gaps] = self._at_gaps
-        if len(rest):
-            bare[:, rest] = self.wires.admittance(rest)
         voltages = -self._alone.impedance @ bare[gaps]
         return bare + self._at_gaps @ voltages, voltages[: self.ports] / np.sqrt(2 * self._impedance)
 

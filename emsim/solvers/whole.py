@@ -1,6 +1,5 @@
 """The whole array in one moment matrix, all ports from one factorisation. With PyNEC, it is the reference."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -42,7 +41,7 @@ def solve_whole(
     closed = terminate(whole, k, model.admittance(whole.gap_segments), array.reference_impedance)
     contact = (None, None) if ground is None else (ground.joints(array.segments), np.array([0.0, 0.0, 1.0]))
     mesh = model.mesh if isinstance(model, MomentModel) else FORMULATIONS["nec2"].of(whole, k, *contact)
-    mesh = replace(mesh, segments=array.segments)
+    mesh = mesh.at(array.segments)
     group = CurrentGroup.single(array.segments, 0, mesh.terms(closed.currents))
     in_soil = partial(_soil_power, array, mesh, method.tolerance, closed.currents)
     if ground is not None and ground.is_approximate and isinstance(model, NecModel):

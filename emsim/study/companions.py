@@ -5,6 +5,7 @@ They are solved and stored like any other, so that the report can be drawn from 
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -123,7 +124,28 @@ def _small(study: Study) -> Named:
             yield f"{count} elements of {name}", _companion(plan, "small-array", name, array=array)
 
 
+def _array_variants(study: Study, plans: dict[str, Plan]) -> Named:
+    """For a paper's verdict: each array of wires on the finest mesh, by the other formulation."""
+    for name, plan in plans.items():
+        if len(plan.array) > 1 and plan.solver == "coupled" and plan.role in ("array", "small-array"):
+            finest = [[kind, *kind.refinements()][-1] for kind in plan.array.wire_kinds]
+            array = plan.array.changed(element=[finest[kind] for kind in plan.array.kind_of])
+            (other,) = set(FORMULATIONS) - {plan.formulation}
+            changes: dict[str, Any] = {
+                "role": "variant",
+                "of": name,
+                "parameters": {},
+                "neighbourhoods": (),
+                "cut_distance": plan.distance,
+            }
+            yield (
+                f"{name}, finer, {other}",
+                replace(plan, array=array, formulation=other, frequencies=study.shown(plan), **changes),
+            )
+
+
 def with_companions(study: Study, verify: bool = True) -> Study:
     """Add the companions of a study's arrays. Without `verify`, no finer meshes and no cross-check."""
     extra = [*_elements(study, verify), *_small(study), *(_reference(study) if verify else ())]
+    extra += _array_variants(study, study.plans | dict(extra)) if study.paper and verify else ()
     return replace(study, plans=study.plans | {name: plan for name, plan in extra if name not in study.plans})

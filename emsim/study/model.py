@@ -25,7 +25,7 @@ SOLVER_REVISION = 2
 ANALYSIS_REVISION = 2
 """Raise it when a change alters stored cuts or metrics; the currents are then reused."""
 
-Role = Literal["array", "element", "mesh", "formulation", "reference", "sample", "small-array"]
+Role = Literal["array", "element", "mesh", "formulation", "variant", "reference", "sample", "small-array"]
 
 
 def digest(*parts: Any) -> str:

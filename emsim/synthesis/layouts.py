@@ -1,5 +1,6 @@
 """Layouts. Unless told otherwise they are centred on the origin, lines run along z, and planes lie in y-z."""
 
+import random
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -172,6 +173,30 @@ def rings(
         [r * np.exp(2j * np.pi * np.arange(n) / n) for n, r in zip(sizes, distances, strict=True)]
     )
     return _in_plane(np.round(points, 12), plane, centre)
+
+
+@LAYOUTS("scattered")
+def scattered(
+    count: int,
+    radius: Length,
+    least_spacing: Length,
+    seed: int = 0,
+    *,
+    plane: str = "yz",
+    centre: Centre = None,
+) -> Layout:
+    """At random within a circle, with no two closer than `least_spacing`. A `seed` gives one layout for good."""
+    count, least = _count("count", count), validate.positive("least_spacing", least_spacing)
+    radius, points = validate.positive("radius", radius), np.zeros(0, dtype=complex)
+    draws = random.Random(validate.whole("seed", seed, 0))  # Python promises that its sequence stays the same
+    for _ in range(min(200 * count, 1_000_000) if count * least**2 < 3 * (radius + least) ** 2 else 0):
+        point = radius * np.sqrt(draws.random()) * np.exp(2j * np.pi * draws.random())
+        if (
+            np.abs(points - point).min(initial=np.inf) >= least
+            and len(points := np.append(points, point)) == count
+        ):
+            return _in_plane(np.round(points, 9), plane, centre)
+    raise InputError(f"{count} elements do not fit in at random; enlarge the radius, or lessen least_spacing")
 
 
 @LAYOUTS("sunflower")

@@ -6,6 +6,7 @@ import json
 import pstats
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -170,6 +171,79 @@ def crossed(repeats: int) -> dict[str, float]:
     return found
 
 
+def lu_seconds() -> float:
+    """The unit of the station's times: one complex LU factorisation of order 2,170."""
+    matrix = np.random.default_rng(0).random((2170, 4340)).view(complex).T
+    return _median(_seconds(scipy.linalg.lu_factor, matrix, check_finite=False) for _ in range(5))
+
+
+def _stand(with_mesh: bool) -> Any:
+    """Two crossed dipoles of thick forked arms, 214 segments; and a mesh 3 m square, a centimetre up."""
+    wires, ports = [], []
+    for turn, top in ((1, 1.518), (1j, 1.482)):
+        for way in (turn, -turn):
+
+            def at(
+                out: float, aside: float, way: complex = way, top: float = top
+            ) -> tuple[float, float, float]:
+                place = way * complex(out, aside)
+                return place.real, place.imag, top + 0.0635 - out
+
+            hub, bars = (
+                at(0.0635, 0),
+                [
+                    [at(out, side * half) for side in (0, 1, -1)]
+                    for out, half in ((0.7126, 0.2391), (1.0704, 0.3709))
+                ],
+            )
+            wires += [emsim.Wire(hub, end, 0.012, 9) for end in bars[0]]
+            wires += [emsim.Wire(start, end, 0.012, 5) for start, end in zip(*bars, strict=True)]
+            wires += [
+                emsim.Wire(bar[0], end, 0.012, count)
+                for bar, count in zip(bars, (2, 3), strict=True)
+                for end in bar[1:]
+            ]
+        ports.append(emsim.Port((len(wires), 1)))
+        wires.append(emsim.Wire(hub, wires[-20].start, 0.012, 3))
+    if with_mesh:
+        wires += emsim.reflector(3, 3, 74e6, plane="xy", centre=[0, 0, 0.01], spacing=0.1, radius=0.001).wires
+    return emsim.Element(tuple(wires), tuple(ports), extended_kernel=True)
+
+
+def _stands(layout: str) -> Any:
+    """Those within 80 m in a table of positions; without one, 255 at random and at least 5 m apart."""
+    if layout:
+        places = emsim.read_positions(Path(layout)) * [1, 1, 0]
+        return places[np.linalg.norm(places, axis=1) < 80]
+    return emsim.layouts.scattered(255, 55, 5, plane="xy").positions
+
+
+def station(with_mesh: bool, layout: str, turned: bool = False) -> dict[str, float]:
+    """Times in LUs. With `turned`, every stand has a bearing and a height of its own."""
+    warnings.simplefilter("ignore", emsim.EmsimWarning)
+    _warm_over_soil()
+    ground, places = (
+        emsim.Ground(permittivity=3, conductivity=1e-4) if with_mesh else emsim.Ground(),
+        _stands(layout),
+    )
+    scatter = np.random.default_rng(0).uniform(0, 1, (len(places), 1)) * [0, 0, turned]
+    array, unit = (
+        emsim.Array(_stand(with_mesh), places + 0.3 * scatter, rotations=90 * scatter, ground=ground),
+        lu_seconds(),
+    )
+    start = time.perf_counter()
+    solution = emsim.solve(array, 74e6)
+    found = {"unit": unit, "solve": (time.perf_counter() - start) / unit, "segments": array.segment_count}
+    found["reciprocity"] = float(np.abs(solution.s - solution.s.T).max())
+    if not with_mesh:
+        start, theta, phi = time.perf_counter(), np.arange(91.0)[:, None], np.arange(360.0)
+        patterns = solution.active_element_patterns(theta, phi)
+        found["patterns"] = (time.perf_counter() - start) / unit
+        exact = solution.far_field(theta[::3], phi[::7], np.eye(len(solution.s))[100]).e_theta
+        found["error"] = float(np.abs(patterns.e_theta[::3, ::7, 100] - exact).max() / np.abs(exact).max())
+    return found
+
+
 def formulations() -> dict[str, float]:
     _warm()
     emsim.solve(line(), 1.234e9, formulation="galerkin")
@@ -219,7 +293,7 @@ def stages(name: str) -> dict[str, float]:
     spent: dict[str, float] = {}
     for (file, _, function), entry in pstats.Stats(profile).stats.items():  # type: ignore[attr-defined]
         spent[f"{Path(file).stem}.{function}"] = entry[3]
-    element = spent["pynec.__init__"] + spent["pynec.admittance"]
+    element = spent["element.__init__"] + spent["element.response"]
     parts = {
         "element": element,
         "modes": spent["solver.prepare"] - element,

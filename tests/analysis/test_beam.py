@@ -189,3 +189,27 @@ def test_the_shape_may_be_stated():
     )
     with pytest.raises(emsim.InputError, match="no rows and columns"):
         Array(DIPOLE, layouts.sunflower(30, 3), shape="grid").frame  # noqa: B018
+
+
+def test_a_scan_over_ground_follows_the_lobe_and_not_the_horizons_null():
+    row = layouts.uniform(4, 0.55, axis="x", centre=[0, 0, 0.4])
+    solution = emsim.solve(
+        Array(emsim.dipole(0.47, 0.001, 9), row, rotations=[0, 90, 0], ground=Ground(), boresight=[0, 1, 0]),
+        C0,
+    )
+    mismatch = 10 * np.log10(solution.accepted_power() / solution.available_power())
+    assert emsim.scan(solution, angles=[0]).realized_gain_dbi == pytest.approx(
+        solution.peak().gain_dbi + mismatch, abs=0.01
+    )
+
+
+def test_phased_verticals_are_co_polar_all_round_their_beam():
+    square = Array(
+        emsim.monopole(0.24, 0.001),
+        layouts.grid(2, 2, 0.25, plane="xy"),
+        ground=Ground(soil="poor", model="mininec"),
+    )
+    beam = emsim.find_beam(
+        emsim.solve(square, C0), emsim.Excitation(weights=[1, -1j, -1j, -1], drive="current")
+    )
+    assert beam.across.cross_dbi.max() < -100

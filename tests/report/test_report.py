@@ -8,7 +8,9 @@ import pytest
 from support import rows_of
 
 import emsim
+from emsim.report.page import AGREES, DISAGREES, UNCERTAIN, Claim
 from emsim.report.papers import paper_sections
+from emsim.report.papers.verdict import with_uncertainty
 from emsim.report.trust import trust
 from emsim.report.view import View
 
@@ -82,17 +84,21 @@ def test_a_sweep_is_shown_against_its_parameter_in_a_page_of_bounded_size(cli, t
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("null-depth", {"Equation 4 roughly": True, "With 40 dB weights": True, "Allowing 10 dB": False}),
-        ("null-fill", {"A linear slope": True, "It does not degrade": False}),
         (
+            "null-depth",
+            {"Equation 4 roughly": AGREES, "With 40 dB weights": AGREES, "Allowing 10 dB": DISAGREES},
+        ),
+        ("null-fill", {"A linear slope": AGREES, "It does not degrade": DISAGREES}),
+        pytest.param(
             "triangular",
             {
-                "Sidelobe with the triangular": True,
-                "The same with the weights": False,
-                "Table 1 is right": True,
+                "Sidelobe with the triangular": AGREES,
+                "The dipole beamwidths": DISAGREES,
+                "Table 1 is right": "",
             },
+            marks=pytest.mark.slow,
         ),
-        ("aep-taylor", {"For 7 elements": True, "Taylor weights": True}),
+        ("aep-taylor", {"For 7 elements": AGREES, "Taylor weights": AGREES, "Coupling raises it": ""}),
     ],
 )
 def test_each_shipped_study_judges_its_paper(name, expected, tmp_path):
@@ -102,7 +108,7 @@ def test_each_shipped_study_judges_its_paper(name, expected, tmp_path):
         (verdict,) = paper_sections(View(results))
     (claims,) = [item.claims for item in verdict.items if hasattr(item, "claims")]
     assert {
-        start: next(c.agrees for c in claims if c.statement.startswith(start)) for start in expected
+        start: next(c.outcome for c in claims if c.statement.startswith(start)) for start in expected
     } == expected
     if drawn:
         assert headings(tmp_path)[0] == "Verdict"
@@ -190,3 +196,18 @@ def test_plots_return_their_axes():
         assert np.nanmax(axes.lines[0].get_ydata()) == pytest.approx(drawn)
     assert emsim.uv_map(solution, points=9).plot(Figure().add_subplot()).images[0].get_array().shape == (9, 9)
     assert solution.network().s[0] == pytest.approx(solution.s)
+
+
+@pytest.mark.parametrize(
+    ("margins", "outcome"),
+    [
+        ([0.2, -0.2, 0], UNCERTAIN),
+        ([-0.2, -0.45], UNCERTAIN),
+        ([2, 1.5], AGREES),
+        ([-2, -1.5], DISAGREES),
+        ([0], AGREES),
+    ],
+)
+def test_a_claim_is_settled_only_by_a_margin_beyond_its_spread(margins, outcome):
+    first, *others = ([Claim("", "", "", "", margin)] for margin in margins)
+    assert with_uncertainty(first, others)[0].outcome == outcome

@@ -5,15 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from emsim.analysis.patterns import Cut, ElementPatterns, lobes
-from emsim.report.page import Claim, Section, numbers
-from emsim.report.papers.verdict import verdict, within
+from emsim.analysis.excitation import Excitation
+from emsim.analysis.patterns import Cut, ElementPatterns, cut, lobes
+from emsim.analysis.small_array import combine
+from emsim.constants import Floats
+from emsim.report.page import Claim, Item, Section, Table, number, numbers
+from emsim.report.papers.verdict import judged, verdict, within
 from emsim.report.predictions import CLASSICAL, EXACT, predict, small_solutions
 from emsim.report.view import View
+from emsim.solvers.solution import Solution
 
 PAPER = "He and Wang (2008)"
 TECHNIQUE = "small arrays, 2 each side"
 TAYLOR = "Taylor 30 dB"
+RAISES = "Coupling raises"
+RISE, NBARS, DRIVES = 1.58, (3, 4, 5, 6), ("current", "voltage", "matched")
 
 
 def beam_differences(one: Cut, other: Cut) -> tuple[float, float]:
@@ -44,7 +50,8 @@ def array_claims(view: View, seven: str, frequency: float) -> Iterator[Claim]:
         "same as from 4, 5 and 7",
         f"they differ by up to {numbers(misses, 2)} dB",
         "Rule: within 1 dB, up to 60 deg from broadside.",
-        max(misses) <= 1,
+        1 - max(misses),
+        "dB",
     )
     routes = predict(view, seven, frequency, "uniform")
     beam, lobe = beam_differences(routes[TECHNIQUE][0].cut, routes[EXACT][0].cut)
@@ -53,22 +60,51 @@ def array_claims(view: View, seven: str, frequency: float) -> Iterator[Claim]:
         "consistent",
         f"{beam:.2f} dB apart in the main beam, and {lobe:.2f} dB at the first sidelobe",
         "Rule: within 0.5 dB over the beam's top 10 dB, and 1 dB at the sidelobe.",
-        beam <= 0.5 and lobe <= 1,
+        min(0.5 - beam, 1 - lobe),
+        "dB",
     )
     rise = routes[TECHNIQUE][0].cut.beam.sidelobe_db - routes[CLASSICAL][0].cut.beam.sidelobe_db
-    yield within("Coupling raises the sidelobe of 7 uniform elements by", (0.93,), [rise], 0.5, "dB", 2)
+    yield within(f"{RAISES} the sidelobe of 7 uniform elements by", (0.93,), [rise], 0.5, "dB", 2)
+
+
+def taylor_rises(solution: Solution, drive: str) -> Floats:
+    """What coupling adds to the highest sidelobe of 30 dB Taylor weights, for each nbar."""
+    designs = [Excitation("taylor", sidelobe_db=30, nbar=nbar).changed(drive=drive) for nbar in NBARS]
+    return np.array(
+        [cut(solution, x).beam.sidelobe_db - cut(solution.uncoupled(), x).beam.sidelobe_db for x in designs]
+    )
+
+
+def drives_table(view: View, twelve: str, frequency: float) -> list[Item]:
+    rises = np.array([taylor_rises(view.results.solution(twelve, frequency), drive) for drive in DRIVES])
+    row, column = np.unravel_index(np.abs(rises - RISE).argmin(), rises.shape)
+    nearest = f"{rises[row, column]:+.2f} dB, under {DRIVES[row]} drive with nbar {NBARS[column]}"
+    is_found = abs(rises[row, column] - RISE) <= 0.5
+    caption = (
+        "The paper weights the feed currents, and gives no nbar. This is the sidelobe's rise from "
+        "coupling (dB) in "
+        f"the whole array. {'Its' if is_found else 'None is within 0.5 dB of its'} {RISE} "
+        f"dB{' recurs' if is_found else ''}: the nearest is {nearest}."
+    )
+    rows = [[drive, *(number(x, 2) for x in values)] for drive, values in zip(DRIVES, rises, strict=True)]
+    return [Table(caption, ["Drive", *(f"nbar {nbar}" for nbar in NBARS)], rows)]
 
 
 def taylor_claims(view: View, twelve: str, frequency: float) -> Iterator[Claim]:
     """What it says of its 12 elements with Taylor weights."""
     routes = predict(view, twelve, frequency, TAYLOR)
-    classical, technique, whole = (
-        routes[key][0].cut.beam.sidelobe_db for key in (CLASSICAL, TECHNIQUE, EXACT)
-    )
+    classical, whole = (routes[key][0].cut.beam.sidelobe_db for key in (CLASSICAL, EXACT))
     compensated = view.results.metrics(twelve, frequency, f"{TAYLOR}, compensated")["sidelobe_db"]
     yield within("Taylor weights give 12 uncoupled elements a sidelobe of", (-30,), [classical], 0.5, "dB", 2)
-    rise = within("Coupling raises it, by the technique, by", (1.58,), [technique - classical], 0.5, "dB", 2)
-    yield replace(rise, ours=f"{rise.ours}; solved whole, {whole - classical:.2f} dB")
+    rises = taylor_rises(combine(view.array(twelve), small_solutions(view, twelve, frequency, 2)), "current")
+    yield Claim(
+        f"{RAISES} it, by the technique and with the currents weighted, by",
+        f"{RISE} dB",
+        f"{numbers(list(rises), 2)} dB for nbar 3 to 6",
+        "Rule: within 0.5 dB for any of them, as the paper gives none.",
+        0.5 - np.abs(rises - RISE).min(),
+        "dB",
+    )
     ours = f"{compensated:.2f} dB, from {whole:.2f} dB, on the whole array"
     yield Claim(
         "Compensated weights restore the design", "not tried", ours, "The paper stops before this.", None
@@ -78,7 +114,12 @@ def taylor_claims(view: View, twelve: str, frequency: float) -> Iterator[Claim]:
 def dipole_sections(view: View) -> list[Section]:
     seven, twelve = "7 dipoles", "12 dipoles"
     frequency = view.plan(seven).frequencies[0]
-    section = verdict(PAPER, [*array_claims(view, seven, frequency), *taylor_claims(view, twelve, frequency)])
+    claims = judged(
+        view, lambda x: [*array_claims(x, seven, frequency), *taylor_claims(x, twelve, frequency)]
+    )
+    aside = {"margin": None, "uncertainty": 0.0, "rule": "The paper's figure is for its patches."}
+    claims = [replace(x, **aside) if x.statement.startswith(RAISES) else x for x in claims]  # type: ignore[arg-type]
+    section = verdict(PAPER, claims, *drives_table(view, twelve, frequency))
     section.items.insert(
         0,
         "These are wire dipoles over a ground plane, not the paper's microstrip patches. The method is "

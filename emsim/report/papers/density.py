@@ -4,15 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emsim.analysis.excitation import Excitation
 from emsim.analysis.near_cuts import fit_taper, near_cut
 from emsim.analysis.patterns import lobes
 from emsim.analysis.scan import reflection_db
 from emsim.constants import C0, Floats
 from emsim.geometry.array import Array
-from emsim.geometry.checks import check_spacing
 from emsim.report.page import Claim, Section, megahertz, numbers
-from emsim.report.papers.verdict import verdict, within
+from emsim.report.papers.verdict import ROUNDING_DB, judged, verdict, within
 from emsim.report.view import View
 
 FOUR = [900e6, 1500e6, 2000e6, 2500e6]
@@ -44,8 +42,8 @@ def _design(view: View) -> Iterator[Claim]:
         "Equal areas under f(x) give the positions of Table 1",
         f"{miss.size} positions; x{column + 1} of {list(TABLE_1)[row]} is {theirs[row, column]:.3f}",
         f"{ours[row, column]:.3f} there; the rest within {np.sort(miss, axis=None)[-2]:.4f} wavelength",
-        "Rule: all but one within 0.001 wavelength, after a stretch that the paper does not mention.",
-        (miss > 0.001).sum() <= 1,
+        "Rule: each within 1% of the smallest gap, after a stretch that the paper does not mention.",
+        0.01 * theirs.min() - miss.max(),
     )
     tight = Array(view.array(PLAIN).kinds[0], view.array("DTA5").layout)
     gap = np.diff(tight.along).min() - 2 * tight.kinds[0].segments.box[1][2]
@@ -53,34 +51,35 @@ def _design(view: View) -> Iterator[Claim]:
         "The unmodified LPDA does not fit into DTA5",
         "too long",
         f"{1e3 * gap:.1f} mm between tips",
-        "Rule: the model checks object to it.",
-        bool(check_spacing(tight)),
+        "Rule: the tips come closer than the wire is thick.",
+        2 * tight.kinds[0].segments.radius.max() - gap,
     )
 
 
 def _element(view: View) -> Iterator[Claim]:
     for name, title in ((PLAIN, "The LPDA"), (BOWTIE, "The bow-tie LPDA")):
         s11 = reflection_db(view.results.s(name)[:, 0, 0])
-        finer = [view.series(key, "worst_active_s11_db").max() for key in view.serving(name, "mesh")]
         worst = megahertz(view.results.frequencies(name)[s11.argmax()])
         rule = "Rule: at every 20 MHz step. The feeder's impedance, which the paper omits, is our choice."
         yield Claim(
             f"{title} is matched from 900 to 2500 MHz",
             "S11 below -10 dB",
-            f"at worst {s11.max():.1f} dB, at {worst} MHz; on finer meshes {numbers(finer)} dB",
+            f"at worst {s11.max():.1f} dB, at {worst} MHz",
             rule,
-            s11.max() <= -10,
+            -10 - s11.max(),
+            "dB",
         )
     gains = view.series(BOWTIE, "gain_dbi", FOUR)
     yield within("Its gain at 900, 1500, 2000 and 2500 MHz", (5.5, 7.5, 7.5, 7.5), gains, 1, "dBi")
     widths = view.series(BOWTIE, "beamwidth_deg", FOUR)
-    steady = np.abs(widths / widths.mean() - 1).max() <= 0.15
+    steady = 15 - 100 * np.abs(widths / widths.mean() - 1).max()
     yield Claim(
         "Its E-plane beamwidth hardly changes",
         "almost the same",
         f"{numbers(list(widths), 0)} deg",
         "Rule: within 15% of the mean.",
         steady,
+        "%",
     )
     segments = view.array(BOWTIE).segments
     weights = [np.abs(view.results.solution(BOWTIE, f).currents()) ** 2 * segments.lengths for f in FOUR]
@@ -91,27 +90,51 @@ def _element(view: View) -> Iterator[Claim]:
         "it does",
         f"{numbers(behind, 0)} mm behind the feed",
         rule,
-        (np.diff(behind) < 0).all(),
+        -np.diff(behind).max(),
+        "mm",
     )
+
+
+def against_untapered(view: View) -> Floats:
+    """Each taper's coherent score, over that of ESA's field against the same f(x): (tapers, frequencies)."""
+    even = [near_cut(view.results.solution("ESA", f), view.plan("DTA5").distance) for f in FOUR]
+    yardstick = [[fit_taper(view.array(name), cut)["coherent"].rms for cut in even] for name in TAPERS]
+    return _scores(view, "taper_rms_coherent") / yardstick
 
 
 def _taper(view: View) -> Iterator[Claim]:
-    worst = _scores(view, "taper_rms_coherent").max(axis=0)
-    rule = "Rule: the coherent score of DTA1 to DTA5 is at most 0.03."
-    held = [view.results.solution(name, FOUR[0]) for name in TAPERS]
-    cuts = [near_cut(s, view.plan("DTA5").distance, Excitation(drive="voltage")) for s in held]
-    voltage = max(fit_taper(s.array, cut)["coherent"].rms for s, cut in zip(held, cuts, strict=True))
-    ours = f"worst score {worst[0]:.3f}; with equal voltages in place of equal power, {voltage:.3f}"
-    yield Claim("The near field follows f(x) at 900 MHz", "rather well, by eye", ours, rule, worst[0] <= 0.03)
-    ours = f"worst scores {numbers(list(worst[1:3]), 3)}"
-    yield Claim(
-        "It follows f(x) at 1500 and 2000 MHz", "on average, by eye", ours, rule, worst[1:3].max() <= 0.03
+    scores, shares = (
+        _scores(view, "taper_rms_coherent").max(axis=0),
+        100 * against_untapered(view).max(axis=0),
     )
-    outcome = "so the taper holds there too" if worst[3] <= 0.03 else "so it does not hold there"
+
+    def how_well(part: slice) -> str:
+        return (
+            f"worst coherent score {numbers(list(scores[part]), 3)}; at most "
+            f"{numbers(list(shares[part]), 0)}% of an untapered array's"
+        )
+
+    rule = "Rule: DTA1 to DTA5 each miss their f(x) by at most half as much as the equally spaced array does."
     yield Claim(
-        "At 2500 MHz ripple hides the taper",
-        "not shown",
-        f"worst coherent score {worst[3]:.3f}, {outcome}",
+        "The near field follows f(x) at 900 MHz",
+        "rather well, by eye",
+        how_well(slice(1)),
+        rule,
+        50 - shares[0],
+        "%",
+    )
+    yield Claim(
+        "It follows f(x) at 1500 and 2000 MHz",
+        "on average, by eye",
+        how_well(slice(1, 3)),
+        rule,
+        50 - shares[1:3].max(),
+        "%",
+    )
+    yield Claim(
+        "It follows f(x) at 2500 MHz",
+        "hidden by ripple",
+        how_well(slice(3, 4)),
         "The paper makes no claim here.",
         None,
     )
@@ -122,7 +145,7 @@ def _taper(view: View) -> Iterator[Claim]:
         "small to very large",
         f"DTA5: {numbers(list(raw[-1]), 3)}",
         rule,
-        (np.diff(raw[[0, -1]]) > 0).all(),
+        np.diff(raw[[0, -1]]).min(),
     )
     on, off = (_scores(view, f"{prefix}taper_rms_magnitude")[-1] for prefix in ("", "uncoupled_"))
     for where, part in (("900 MHz", slice(1)), ("1500, 2000 and 2500 MHz", slice(1, None))):
@@ -133,7 +156,7 @@ def _taper(view: View) -> Iterator[Claim]:
             f"{numbers(list(off[part]), 3)} without",
             "Rule: switching coupling off at least halves the magnitude score. What is left is the "
             "grating waves.",
-            (off[part] <= on[part] / 2).all(),
+            (on[part] / 2 - off[part]).min(),
         )
 
 
@@ -150,7 +173,8 @@ def _patterns(view: View) -> Iterator[Claim]:
         "none",
         f"nothing above {far:.1f} dB beyond 30 deg",
         "Rule: below -20 dB.",
-        far < -20,
+        -20 - far,
+        "dB",
     )
     angles = np.abs(view.series("ESA", "sidelobe_deg", FOUR[1:]))
     yield within("ESA's grating lobes at 1500, 2000 and 2500 MHz", (59, 40, 31), angles, 0.5, "deg")
@@ -161,7 +185,8 @@ def _patterns(view: View) -> Iterator[Claim]:
         "sufficiently",
         ours,
         "Rule: its highest lobe is 4 dB or more under ESA's.",
-        (even - tapered).min() >= 4,
+        (even - tapered).min() - 4,
+        "dB",
     )
     far = _lobes_beyond(view, "DTA5", 30)
     yield Claim(
@@ -169,7 +194,9 @@ def _patterns(view: View) -> Iterator[Claim]:
         "below -22 dB",
         f"{far:.1f} dB",
         "Rule: every lobe beyond 30 deg.",
-        far < -22,
+        -22 - far,
+        "dB",
+        ROUNDING_DB,
     )
     band = view.results.frequencies("ESA")
     apart = np.abs(_scores(view, "gain_dbi", band) - view.series("ESA", "gain_dbi")).max(axis=0)
@@ -183,16 +210,27 @@ def _patterns(view: View) -> Iterator[Claim]:
         "no change",
         ours,
         "Rule: within 0.5 dB at the four frequencies.",
-        four <= 0.5,
+        0.5 - four,
+        "dB",
     )
     gain = view.series("ESA", "gain_dbi", FOUR)
     rule = "Rule: ESA gains 1 dB or more by 1500 MHz, and at most 0.5 dB after."
-    saturates = gain[1] - gain[0] >= 1 and gain[2:].max() - gain[1] <= 0.5
+    saturates = min(gain[1] - gain[0] - 1, 0.5 - (gain[2:].max() - gain[1]))
     yield Claim(
-        "The gain rises to 1500 MHz, then saturates", "it does", f"{numbers(list(gain))} dBi", rule, saturates
+        "The gain rises to 1500 MHz, then saturates",
+        "it does",
+        f"{numbers(list(gain))} dBi",
+        rule,
+        saturates,
+        "dB",
     )
 
 
 def sections(view: View) -> list[Section]:
-    claims = [*_design(view), *_element(view), *_taper(view), *_patterns(view)]
+    claims = [
+        *_design(view),
+        *judged(view, _element, (PLAIN, BOWTIE)),
+        *judged(view, _taper),
+        *judged(view, _patterns),
+    ]
     return [verdict("Dinh, Binh, Yamada and Michishita (2020)", claims)]

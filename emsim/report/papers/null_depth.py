@@ -7,7 +7,7 @@ import numpy as np
 from emsim.constants import Complexes
 from emsim.report.excitations import EPSILONS, draw_roots, draw_weights, epsilon_axes
 from emsim.report.page import Claim, Plot, Section, Table, number, numbers
-from emsim.report.papers.verdict import verdict, within
+from emsim.report.papers.verdict import ROUNDING_DB, verdict, within
 from emsim.report.style import COLOURS, Figure, legend, panels
 from emsim.report.view import View
 from emsim.synthesis import nullfill, tapers
@@ -57,7 +57,7 @@ def _claims() -> Iterator[Claim]:
         "it does not",
         f"{numbers(depths)} dB at ε = 0.03",
         "Rule: four tapers within 1 dB.",
-        np.ptp(depths) <= 1,
+        1 - np.ptp(depths),
     )
     depths = [middle_depth(np.ones(count), 0.03) for count in (10, 20, 40)]
     yield Claim(
@@ -65,7 +65,7 @@ def _claims() -> Iterator[Claim]:
         "strongly",
         f"{numbers(depths)} dB for 10, 20 and 40",
         "Rule: at ε = 0.03, it falls each time.",
-        (np.diff(depths) < 0).all(),
+        -np.diff(depths).max(),
     )
     yield within(
         "A depth of 10 dB takes a small ε", (0.03,), [nullfill.epsilon_for_depth(uniform, 10)], 0.005, "", 3
@@ -84,14 +84,16 @@ def _claims() -> Iterator[Claim]:
         "within 3.7 dB",
         f"off by {miss:.1f} dB",
         "Rule: the paper's.",
-        miss <= 3.7,
+        3.7 - miss,
     )
     yield Claim(
         "With 40 dB weights, 2 dB nulls need a deep edge taper",
         "below -21 dB",
         f"{_edge(deep, 0.1):.1f} dB",
         "Rule: the paper's, at ε = 0.1.",
-        _edge(deep, 0.1) < -21,
+        -21 - _edge(deep, 0.1),
+        "dB",
+        ROUNDING_DB,
     )
     yield within(
         "Allowing 10 dB nulls (ε = 0.03) raises that edge to", (-15,), [_edge(deep, 0.03)], 1.5, "dB"
@@ -103,7 +105,7 @@ def _claims() -> Iterator[Claim]:
         "it does",
         f"{edges[0]:.1f} to {edges[-1]:.1f} dB",
         "Rule: at each step of 0.01 up to ε = 0.1.",
-        (np.diff(edges) < 0).all(),
+        -np.diff(edges).max(),
     )
 
 

@@ -10,8 +10,8 @@ from emsim.analysis.scan import reflection_db
 from emsim.analysis.small_array import combine
 from emsim.geometry.array import Array
 from emsim.report.page import Claim, Plot, Section, Table, number
-from emsim.report.papers.aep import PAPER, TAYLOR, array_claims, taylor_claims
-from emsim.report.papers.verdict import verdict
+from emsim.report.papers.aep import PAPER, TAYLOR, array_claims, drives_table, taylor_claims
+from emsim.report.papers.verdict import judged, verdict, with_uncertainty
 from emsim.report.predictions import small_plans, small_solutions
 from emsim.report.style import COLOURS, GREY, Figure, against_frequency, legend, panels, pattern_axes
 from emsim.report.view import View
@@ -44,15 +44,28 @@ def _meshes(view: View, name: str) -> list[str]:
 
 def _resonance_claims(view: View) -> Iterator[Claim]:
     for name, stated in FEEDS.items():
-        found = [resonance(view, key) for key in _meshes(view, name)]
         ours = resonance(view, name)
+        found = f"{ours / 1e9:.4f} GHz ({ours / stated - 1:+.2%})"
+        margin = 1.5 - 100 * abs(ours / stated - 1)
         yield Claim(
             f"One patch {name} resonates at",
             f"{stated / 1e9:g} GHz",
-            f"{ours / 1e9:.4f} GHz ({ours / stated - 1:+.2%}); {found[-1] / 1e9:.4f} GHz on the finest mesh",
-            "Rule: both within 1.5%.",
-            max(abs(f / stated - 1) for f in (ours, found[-1])) <= 0.015,
+            found,
+            "Rule: within 1.5%.",
+            margin,
+            "%",
         )
+
+
+def _array_claims(view: View) -> list[Claim]:
+    """The arrays have one mesh. Another would detune them, so they are tried at those detunings."""
+    band, tuned = np.array(view.results.frequencies(TWELVE)), resonance(view, "fed at A")
+    shifts = [tuned - resonance(view, key) for key in _meshes(view, "fed at A")]
+    others = {float(band[np.abs(band - FREQUENCY - shift).argmin()]) for shift in shifts} - {FREQUENCY}
+    first, *rest = (
+        [*array_claims(view, SEVEN, f), *taylor_claims(view, TWELVE, f)] for f in (FREQUENCY, *others)
+    )
+    return with_uncertainty(first, rest)
 
 
 def _seconds(view: View, name: str) -> tuple[float, float]:
@@ -104,15 +117,14 @@ def _larger_figure(view: View) -> Figure:
 def sections(view: View) -> list[Section]:
     times = {name: _seconds(view, name) for name in TIMES}
     claims = [
-        *_resonance_claims(view),
-        *array_claims(view, SEVEN, FREQUENCY),
-        *taylor_claims(view, TWELVE, FREQUENCY),
+        *judged(view, _resonance_claims, list(FEEDS)),
+        *_array_claims(view),
         Claim(
             "The technique is faster than solving 7 or 12 patches whole",
             " and ".join(f"{whole / small:.1f}" for small, whole in TIMES.values()) + " times",
             " and ".join(f"{whole / small:.1f}" for small, whole in times.values()) + " times",
             "Rule: faster for both. Mirror symmetry already halves our whole-array runs.",
-            all(whole > small for small, whole in times.values()),
+            min(whole - small for small, whole in times.values()),
         ),
     ]
     meshes = [
@@ -146,6 +158,7 @@ def sections(view: View) -> list[Section]:
         verdict(
             PAPER,
             claims,
+            *drives_table(view, TWELVE, FREQUENCY),
             Plot("patch resonance", "One patch at each feed, on three meshes.", _match_figure, view),
             Table(
                 "Mesh convergence of the resonance.",

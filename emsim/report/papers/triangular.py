@@ -1,11 +1,13 @@
 """Reddy, Saradhi and Kumar: a triangular taper on dipoles, and their table of dipole lengths."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from emsim.analysis.patterns import measure
 from emsim.constants import C0, Floats
 from emsim.report.page import Claim, Plot, Section, Table, number, numbers
-from emsim.report.papers.verdict import verdict, within
+from emsim.report.papers.verdict import judged, verdict, within
 from emsim.report.style import COLOURS, GREY, Figure, legend, panels, pattern_axes
 from emsim.report.view import View
 from emsim.solvers.far_field import decibels
@@ -49,12 +51,27 @@ def _figure(view: View) -> Figure:
     return figure
 
 
+def _coupled_sidelobes(view: View) -> Floats:
+    return np.array(
+        [
+            [view.series(name, "sidelobe_db", excitation=key)[0] for key in EXCITATIONS]
+            for name in view.sweeps["dipoles"]
+        ]
+    )
+
+
+def _lowered(view: View) -> Iterator[Claim]:
+    drops = -np.diff(_coupled_sidelobes(view)[:, :2])[:, 0]
+    ours, rule = f"by {numbers(list(drops))} dB, with coupling", "Rule: by 10 dB or more at every size."
+    yield Claim(
+        "The taper lowers the sidelobes of 10 to 100 dipoles", "by 15 dB", ours, rule, drops.min() - 10, "dB"
+    )
+
+
 def sections(view: View) -> list[Section]:
     names = view.sweeps["dipoles"]
     factor = np.array([_factor_sidelobes(view, name) for name in names])
-    coupled = np.array(
-        [[view.series(name, "sidelobe_db", excitation=key)[0] for key in EXCITATIONS] for name in names]
-    )
+    coupled = _coupled_sidelobes(view)
     solved = {
         view.plan(name).parameters["element.length"]: view.series(name, "beamwidth_deg")[0]
         for name in view.sweeps["length"]
@@ -77,20 +94,20 @@ def sections(view: View) -> list[Section]:
             2,
         ),
         within("The same level holds for 100 elements", (-28.22,), factor[-1, 1:2], 0.5, "dB", 2),
+        *judged(view, _lowered),
         Claim(
-            "The taper lowers the sidelobes of 10 to 100 dipoles",
-            "by 15 dB",
-            f"by {numbers(list(coupled[:, 0] - coupled[:, 1]))} dB, with coupling",
-            "Rule: by 10 dB or more at every size.",
-            (coupled[:, 0] - coupled[:, 1]).min() >= 10,
+            "The dipole beamwidths of its Table 1",
+            f"{len(WIDTHS)} beamwidths; {WIDTHS[0]} deg at half a wavelength",
+            f"off by up to {misses[0]:.0f} deg; {listed[0]:.1f} deg at half a wavelength",
+            "Rule: within 0.2 deg.",
+            0.2 - misses[0],
         ),
-        within("A half-wave dipole's beamwidth, from its Table 1", WIDTHS[:1], listed[:1], 0.2, "deg"),
         Claim(
             "Table 1 is right if its lengths are read as half-lengths",
-            f"{len(WIDTHS)} beamwidths",
-            f"within {misses[1]:.2f} deg at twice the length; off by up to {misses[0]:.0f} deg as listed",
-            "Rule: within 0.2 deg. This reading is ours.",
-            misses[1] <= 0.2,
+            "not said",
+            f"within {misses[1]:.2f} deg at twice the length",
+            "This reading is ours, so it is no claim of the paper.",
+            None,
         ),
     ]
     levels = [

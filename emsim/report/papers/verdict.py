@@ -1,38 +1,84 @@
-"""What the papers' verdicts share."""
+"""What the papers' verdicts share: one rule, and the uncertainty that it needs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from emsim.constants import Floats
-from emsim.report.page import Claim, Item, Section, Verdict, numbers
+from emsim.report.page import AGREES, DISAGREES, UNCERTAIN, Claim, Item, Section, Verdict, numbers
+from emsim.report.view import View
+from emsim.store.results import Results
+
+ROUNDING_DB = 0.5
+"""Of a level that a paper found, and gives in whole decibels."""
 
 
 def within(
     statement: str,
     theirs: Sequence[float],
     ours: Sequence[float] | Floats,
-    margin: float,
+    allowed: float,
     unit: str,
     digits: int = 1,
 ) -> Claim:
-    """A claim of values, which agree if each is within `margin`."""
-    agrees = bool(np.abs(np.subtract(ours, theirs)).max() <= margin)
-    stated = ", ".join(f"{value:g}" for value in theirs)
-    return Claim(
-        statement,
-        f"{stated} {unit}",
-        f"{numbers(list(ours), digits)} {unit}",
-        f"Rule: within {margin:g} {unit.removesuffix('i')}".rstrip() + ".",
-        agrees,
-    )
+    """A claim of values, which hold if each is within `allowed`."""
+    stated, step = ", ".join(f"{value:g}" for value in theirs), unit.removesuffix("i")
+    rule = f"Rule: within {allowed:g} {step}".rstrip() + "."
+    margin = allowed - np.abs(np.subtract(ours, theirs)).max()
+    return Claim(statement, f"{stated} {unit}", f"{numbers(list(ours), digits)} {unit}", rule, margin, step)
+
+
+def with_uncertainty(claims: Iterable[Claim], others: Iterable[Iterable[Claim]]) -> list[Claim]:
+    """Each claim's uncertainty is the spread of its margin, here and in the `others`."""
+    return [
+        first
+        if first.margin is None
+        else replace(
+            first,
+            uncertainty=first.uncertainty + round(float(np.ptp([x.margin or 0 for x in (first, *rest)])), 6),
+        )
+        for first, *rest in zip(claims, *others, strict=True)
+    ]
+
+
+class _StandIns:
+    """Results in which some arrays are replaced by their variants."""
+
+    def __init__(self, results: Results, names: dict[str, str]) -> None:
+        self._results, self._names, self.arrays = results, names, results.arrays
+        plans = results.study.plans
+        changed = {name: replace(plans[name], array=plans[key].array) for name, key in names.items()}
+        self.study = replace(results.study, plans=plans | changed)
+
+    def __getattr__(self, method: str) -> Any:
+        return lambda name, *rest: getattr(self._results, method)(self._names.get(name, name), *rest)
+
+
+def judged(
+    view: View, claims: Callable[[View], Iterable[Claim]], elements: Sequence[str] = ()
+) -> list[Claim]:
+    """Claims about these `elements`, tried on each of their variants; or else about the arrays, on theirs."""
+    changes = [{name: key} for name in elements for key in view.variants(name)[1:]]
+    if not elements:
+        changes = [{name: key for name in view.study.plans for key in view.serving(name, "variant")}]
+    others = (claims(View(cast(Results, _StandIns(view.results, names)))) for names in changes)
+    return with_uncertainty(claims(view), others)
 
 
 def verdict(paper: str, claims: Iterable[Claim], *more: Item) -> Section:
     table = Verdict(list(claims))
+    agree, disagree, uncertain = map(table.count, (AGREES, DISAGREES, UNCERTAIN))
     lead = (
-        f"{table.tally} claims of {paper} hold in this run. Our values are computed here; the rule under "
-        "each claim is "
-        "ours, and says what counts as agreement."
+        f"Of {agree + disagree + uncertain} claims of {paper}, this run agrees with {agree} and "
+        "disagrees with "
+        f"{disagree}, and {uncertain or 'none'} {'is' if uncertain < 2 else 'are'} within our "
+        "uncertainty. The rule under each claim is ours. "
+        "Its margin is how far inside that rule our value lies, and the uncertainty is how far the "
+        "margin moves "
+        "on other meshes and by the other formulation, plus the rounding of a level that the paper "
+        "gives to the decibel. A claim agrees or disagrees only if its "
+        "margin is the larger."
     )
     return Section("Verdict", [lead, table, *more])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -46,6 +46,10 @@ class Mesh:
     def __len__(self) -> int:
         return len(self.segments)
 
+    def at(self, segments: Segments) -> "Mesh":
+        """The same, moved to these segments."""
+        return self if segments is self.segments else replace(self, segments=segments)
+
     def copies(self, orientations: Floats, positions: Floats) -> "Mesh":
         """Several, placed apart, as one mesh whose fields on itself are not wanted."""
         count = len(positions)
@@ -64,9 +68,16 @@ class Mesh:
         """Each function's current at each segment's centre."""
         return self.basis[::3]
 
+    @cached_property
+    def _centre_factors(self) -> Any:
+        return splu(self.at_centres.tocsc())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_centre_factors"}
+
     def amplitudes(self, currents: Floats) -> Floats:
         """Of the functions that give these centre `currents` (segments, columns)."""
-        solved = splu(self.at_centres.tocsc()).solve(np.ascontiguousarray(currents).view(float))
+        solved = self._centre_factors.solve(np.ascontiguousarray(currents).view(float))
         return np.ascontiguousarray(solved).view(currents.dtype)
 
     def terms(self, currents: Floats) -> Floats:

@@ -66,11 +66,20 @@ class MomentModel:
     """Bare, loaded wires, as NecModel has them, in either formulation and over any ground."""
 
     def __init__(
-        self, element: Element, k: float, ground: Ground | None, formulation: str, tolerance: float
+        self,
+        element: Element,
+        k: float,
+        ground: Ground | None,
+        formulation: str,
+        tolerance: float,
+        like: Mesh | None = None,
     ) -> None:
+        """`like` is the mesh of the same wires elsewhere, if it is at hand."""
         self._name = element.name
         contact = (None, None) if ground is None else (ground.joints(element.segments), ground.normal)
-        self.mesh = mesh = FORMULATIONS[formulation].of(element, k, *contact)
+        self.mesh = mesh = (
+            FORMULATIONS[formulation].of(element, k, *contact) if like is None else like.at(element.segments)
+        )
         self.green = Green.over(ground, k, element.segments, tolerance)
         matrix = induced(mesh, mesh, self.green)
         np.negative(matrix, out=matrix)

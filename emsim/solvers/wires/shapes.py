@@ -11,8 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from emsim.constants import Complexes, Floats
+from emsim.constants import Complexes, Floats, Indices
 from emsim.geometry.segments import Segments
+
+
+def _meetings(nodes: Indices) -> tuple[Indices, Indices]:
+    """Every ordered pair of different ends at one node."""
+    order, sizes = np.argsort(nodes), np.bincount(nodes)
+    at = np.repeat(np.arange(len(nodes)), sizes[nodes])
+    place = np.arange(len(at)) - np.searchsorted(at, at)
+    other = order[(np.cumsum(sizes) - sizes)[nodes[at]] + place]
+    return at[at != other], other[at != other]
 
 
 def basis_functions(
@@ -28,9 +37,7 @@ def basis_functions(
     half, ka = k * segments.lengths[owner] / 2, k * segments.radius[owner]
     sin, cos = np.sin(half), np.cos(half)
     nodes = np.where(grounded, segments.nodes.max() + 1 + ends, segments.nodes)
-    meets = sparse.csr_array((np.ones(2 * n), (ends, nodes)))
-    at, other = (meets @ meets.T).nonzero()
-    at, other = at[at != other], other[at != other]
+    at, other = _meetings(nodes)
     charge = np.log(2 / ka) - np.euler_gamma  # charge density goes as its inverse
     share = charge[at] / charge[other]
 

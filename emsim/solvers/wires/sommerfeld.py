@@ -152,9 +152,15 @@ def _table(k: float, soil: complex, farthest: float, lowest: float, highest: flo
         lowest * np.sinh(np.linspace(0, reach, int(reach / step) + 4)),
         np.geomspace(lowest, highest, int(np.log(highest / lowest) / step) + 4),
     ]
+    rho, values = np.zeros(0), np.zeros((0, 0, 4), dtype=complex)
     while 4 * len(coarse[0]) * len(coarse[1]) < MOST_ENTRIES:
+        before, known = rho, values
         rho, z = map(_halved, coarse)
-        values = integrals(k, soil, rho, z)
+        values = np.empty((len(rho), len(z), 4), dtype=complex)
+        is_known = np.isin(rho, before) & (known.shape[1] == len(z))
+        if is_known.any():
+            values[is_known] = known
+        values[~is_known] = integrals(k, soil, rho[~is_known], z)
         # The table keeps the halved steps, which leaves about a sixteenth of these errors.
         rough = [_errors(rho, values) > 8 * accuracy, _errors(z, values.swapaxes(0, 1)) > 8 * accuracy]
         if not any(flags.any() for flags in rough):
