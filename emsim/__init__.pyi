@@ -10,9 +10,13 @@ from .analysis.feed import Feed as Feed
 from .analysis.hemisphere import uv_map as uv_map
 from .analysis.near_cuts import fit_taper as fit_taper
 from .analysis.near_cuts import near_cut as near_cut
+from .analysis.noise import Noise as Noise
 from .analysis.patterns import ElementPatterns as ElementPatterns
 from .analysis.patterns import cut as cut
+from .analysis.receiver import Receiver as Receiver
+from .analysis.receiver import Sky as Sky
 from .analysis.scan import scan as scan
+from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.small_array import small_array_solution as small_array_solution
 from .analysis.tapering import NullFill as NullFill
 from .analysis.trials import error_trials as error_trials
@@ -24,9 +28,12 @@ from .errors import SolverError as SolverError
 from .errors import StoreError as StoreError
 from .formats.deck.as_element import nec_element as nec_element
 from .formats.deck.as_element import nec_structure as nec_structure
-from .formats.tables import read_positions as read_positions
+from .formats.positions import read_layout as read_layout
+from .formats.positions import read_positions as read_positions
+from .formats.sky_map import read_sky as read_sky
 from .formats.tables import read_samples as read_samples
 from .formats.tables import read_weights as read_weights
+from .formats.touchstone import read_receiver as read_receiver
 from .geometry.array import Array as Array
 from .geometry.checks import check as check
 from .geometry.element import Element as Element

@@ -120,7 +120,7 @@ class Registry(Mapping[str, Kind]):
 
 
 ELEMENTS = Registry("element", "emsim.geometry.elements", "emsim.geometry.patch", "emsim.formats.deck")
-LAYOUTS = Registry("layout", "emsim.synthesis", "emsim.formats.tables")
+LAYOUTS = Registry("layout", "emsim.synthesis", "emsim.formats.positions")
 DISTRIBUTIONS = Registry("distribution", "emsim.synthesis", "emsim.formats.tables")
 STRUCTURES = Registry("structure", "emsim.geometry.structures", "emsim.formats.deck")
 FEED_PARTS = Registry("part", "emsim.analysis.feed", "emsim.formats.touchstone")

@@ -2,12 +2,13 @@
 
 import contextlib
 import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
 import joblib
@@ -28,26 +29,54 @@ def _setting(name: str) -> int | None:
     return int(value) if value.isdecimal() and int(value) > 0 else None
 
 
+def _cgroup_values(controller: str, unified: str, legacy: str, root: Path = Path("/")) -> list[list[int]]:
+    """The numbers in a file of this process's cgroup, and of each above it: batch systems nest them."""
+    top, places = root / "sys/fs/cgroup", {"": "/", controller: "/"}
+    with contextlib.suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, place = line.split(":", 2)
+            places.update(dict.fromkeys(controllers.split(","), place))
+    found = []
+    for mount, names in (("", unified), (controller, legacy)):
+        own = PurePosixPath(places[mount].lstrip("/"))
+        for folder in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+                found.append(
+                    [
+                        int(x)
+                        for name in names.split()
+                        for x in (top / mount / folder / name).read_text().split()
+                    ]
+                )
+    return found
+
+
 @functools.cache
 def _machine_cores() -> int:
-    return int(joblib.cpu_count())  # honours CPU affinity and container quotas
+    quotas = _cgroup_values("cpu", "cpu.max", "cpu.cfs_quota_us cpu.cfs_period_us")
+    allowed = [math.ceil(quota / period) for quota, period in quotas if quota > 0]
+    return min([int(joblib.cpu_count()), *allowed])  # joblib honours CPU affinity
+
+
+def _slurm_cores() -> int | None:
+    return _setting("SLURM_CPUS_PER_TASK") or _setting("SLURM_CPUS_ON_NODE")
 
 
 def cores() -> int:
-    """Cores allotted by the machine, the container and Slurm."""
-    return min(_machine_cores(), _setting("SLURM_CPUS_PER_TASK") or _machine_cores())
+    """Cores allotted by the machine, its cgroups and Slurm."""
+    return min(_machine_cores(), _slurm_cores() or _machine_cores())
 
 
 def memory() -> int:
-    """Bytes that a run may take: what is free, within the container's and Slurm's limits."""
+    """Bytes that a run may take: what is free, within the cgroups' and Slurm's limits."""
     limits = [psutil.virtual_memory().available]
-    for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(name).read_text()))
+    limits += [
+        x for values in _cgroup_values("memory", "memory.max", "memory.limit_in_bytes") for x in values
+    ]
     if megabytes := _setting("SLURM_MEM_PER_NODE"):
         limits.append(megabytes << 20)
     elif megabytes := _setting("SLURM_MEM_PER_CPU"):
-        limits.append(megabytes * (_setting("SLURM_CPUS_PER_TASK") or 1) << 20)
+        limits.append(megabytes * (_slurm_cores() or cores()) << 20)
     return int(min(limits))
 
 

@@ -139,11 +139,17 @@ def side_by_side(count, spacing=0.5, length=0.5, **options):
     )
 
 
-def nec2c_impedances(text, folder):
-    """Of the first run's sources."""
+def nec2c_output(text, folder):
+    if shutil.which("nec2c") is None:
+        pytest.skip("nec2c is not installed")
     (folder / "in.nec").write_text(text)
     subprocess.run(["nec2c", "-i", "in.nec", "-o", "out.txt"], cwd=folder, check=True, capture_output=True)
-    table = (folder / "out.txt").read_text().split("ANTENNA INPUT PARAMETERS")[1].split("\n\n")[0]
+    return (folder / "out.txt").read_text()
+
+
+def nec2c_impedances(text, folder):
+    """Of the first run's sources."""
+    table = nec2c_output(text, folder).split("ANTENNA INPUT PARAMETERS")[1].split("\n\n")[0]
     return np.array([complex(*map(float, line.split()[6:8])) for line in table.splitlines()[3:]])
 
 

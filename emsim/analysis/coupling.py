@@ -3,7 +3,6 @@
 import numpy as np
 
 from emsim.constants import Floats
-from emsim.sequences import chunks
 from emsim.solvers.far_field import decibels
 from emsim.solvers.solution import AnyDrive, Solution
 
@@ -32,12 +31,6 @@ def envelope_correlation(solution: Solution) -> Floats:
     s = solution.s
     overlap = np.eye(len(s)) - s.conj().T @ s
     if not solution.array.lossless:
-        (directions, solid_angles), pattern = solution.sphere.quadrature(), solution.radiator.pattern(None)
-        overlap = np.zeros_like(s)
-        for part in chunks(len(directions), 2e6 / len(s)):
-            fields = (pattern(directions[part]) * np.sqrt(solid_angles[part])[:, None, None]).reshape(
-                -1, len(s)
-            )
-            overlap += fields.conj().T @ fields
+        overlap = solution.radiator.overlap(*solution.sphere.quadrature(), None)
     own = np.maximum(overlap.diagonal().real, 1e-150)
     return np.minimum(np.abs(overlap) ** 2 / np.outer(own, own), 1)

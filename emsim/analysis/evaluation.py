@@ -9,7 +9,9 @@ import numpy as np
 from emsim.analysis.beam import MainBeam
 from emsim.analysis.excitation import Excitation
 from emsim.analysis.near_cuts import NearCut, near_cut
+from emsim.analysis.noise import Sensitivity
 from emsim.analysis.patterns import Cut
+from emsim.analysis.sensitivity import of_beam
 from emsim.analysis.trials import Trials, trials_of
 from emsim.constants import Complexes, Floats
 from emsim.registry import METRICS, Kind
@@ -50,6 +52,10 @@ class DrivenArray:
     @cached_property
     def trials(self) -> Trials | None:
         return None if self.excitation.errors is None else trials_of(self.beam, self.excitation)
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity | None:
+        return None if self.excitation.receiver is None else of_beam(self.beam, self.excitation)
 
     def _without_compensation(self, solution: Solution) -> "DrivenArray":
         return DrivenArray(

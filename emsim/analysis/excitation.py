@@ -1,5 +1,6 @@
 """An excitation as it is designed (taper, steering, compensation, faults), and the drive that it gives."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from inspect import Parameter
@@ -10,6 +11,8 @@ import numpy as np
 from emsim import validate
 from emsim.analysis.compensation import compensate
 from emsim.analysis.feed import Feed
+from emsim.analysis.noise import Noise
+from emsim.analysis.receiver import Receiver, Sky
 from emsim.analysis.tapering import NullFill, Tapering
 from emsim.constants import C0, Complexes, Floats, Indices
 from emsim.errors import InputError
@@ -19,6 +22,7 @@ from emsim.geometry.frame import compass, name_direction, spherical
 from emsim.registry import TAPERS, Kind
 from emsim.solvers.drive import Drive, Fed, source_waves
 from emsim.solvers.solution import Solution
+from emsim.solvers.sphere import Sphere
 from emsim.units import ONE_OR_MORE, AnyFrequency, Complex, counted, in_hertz
 
 FAILURES = {"matched": "matched", "open": "current", "short": "voltage", "shorted": "voltage"}
@@ -82,7 +86,14 @@ class RandomErrors:
         return 10 ** (self.amplitude_db * amplitude / 20) * np.exp(1j * np.radians(self.phase_deg) * phase)
 
 
-PARTS = {"null_fill": NullFill, "aim": Aim, "errors": RandomErrors, "feed": Feed}
+PARTS = {
+    "null_fill": NullFill,
+    "aim": Aim,
+    "errors": RandomErrors,
+    "feed": Feed,
+    "receiver": Receiver,
+    "sky": Sky,
+}
 """The settings that are tables of their own."""
 
 
@@ -123,6 +134,10 @@ class Excitation:
     phase_bits: int | None = None
     errors: RandomErrors | None = None
     feed: Feed | None = None
+    receiver: Receiver | None = None
+    sky: Sky | None = None
+    max_snr: bool = False
+    nulls: tuple[Aim, ...] = ()
     broadside: bool = False  # it was steered, to an angle of 0
 
     def __init__(
@@ -145,6 +160,10 @@ class Excitation:
         phase_bits: int | None = None,
         errors: RandomErrors | Mapping[str, float] | None = None,
         feed: Feed | None = None,
+        receiver: Receiver | Mapping[str, Any] | None = None,
+        sky: Sky | Mapping[str, Any] | None = None,
+        max_snr: bool = False,
+        nulls: Sequence[Aim | Mapping[str, float]] = (),
         **settings: Any,
     ) -> None:
         kind = "weights" if kind == "uniform" and weights is not None else kind
@@ -152,7 +171,9 @@ class Excitation:
         was_broadside = settings.pop("broadside", False) and aim is None
         broadside = not any(angles) and (was_broadside or not all(isinstance(x, _NotGiven) for x in angles))
         null_fill, aim, errors = _part("null_fill", null_fill), _part("aim", aim), _part("errors", errors)
-        feed = _part("feed", feed)
+        feed, receiver, sky = _part("feed", feed), _part("receiver", receiver), _part("sky", sky)
+        receiver = receiver or (Receiver() if sky else None)
+        nulls = tuple(_part("aim", null) for null in nulls)
         design_frequency = (
             None if design_frequency is None else in_hertz(design_frequency, "design_frequency")
         )
@@ -215,6 +236,14 @@ class Excitation:
         validate.one_of("failure", self.failure, FAILURES)
         if self.phase_bits is not None:
             validate.whole("phase_bits", self.phase_bits, 1, 32)
+        if self.feed is not None and self.receiver is not None:
+            raise InputError("a receiver sits on each port, so it cannot go with a feed; remove one")
+        if self.nulls and not self.max_snr:
+            raise InputError("nulls go with max_snr = true")
+        if self.max_snr and (self.receiver is None or self.compensate or self.drive not in (None, "matched")):
+            raise InputError(
+                "max_snr needs a receiver or a sky, and goes with neither compensate nor another drive"
+            )
         if self.feed is not None:
             plain = Excitation(weights=self.weights, aim=self.aim).changed(drive=self.drive, feed=self.feed)
             if self != plain:
@@ -274,7 +303,8 @@ class Excitation:
         return self.tapering(array, frequency).laid()
 
     def source_kinds(self, array: Array) -> Indices:
-        return array.port_sources if self.drive is None else np.full(array.port_count, self.drive)
+        drive = self.drive or ("matched" if self.receiver else None)
+        return array.port_sources if drive is None else np.full(array.port_count, drive)
 
     def _unsteered(self, array: Array, weights: Complexes) -> Complexes:
         """Each port's value, from weights for the elements or for the ports."""
@@ -326,6 +356,14 @@ class Excitation:
                 array, source_waves(solution.uncoupled().s, impedance, kinds, values), values
             )
             values = shares @ compensate(solution, ideal, source_waves(solution.s, impedance, kinds, shares))
+        if self.max_snr:
+            aim, nulls = (
+                self.direction(array),
+                np.array([null.direction for null in self.nulls]).reshape(-1, 3),
+            )
+            values = self.noise(solution).best_weights(
+                array.frame.boresight if aim is None else aim, values, nulls
+            )
         if self.phase_bits is not None:  # the shifters come before an element's own fixed phases
             step, fixed = 2 * np.pi / 2**self.phase_bits, np.angle(usual)
             if self.weights is not None and len(self.weights) > len(array.driven):
@@ -338,12 +376,29 @@ class Excitation:
             raise InputError("every driven element has failed; leave at least one working")
         return np.where(fed, kinds, FAILURES[self.failure]), values * fed
 
+    def noise(self, solution: Solution) -> Noise:
+        """With its receiver, its sky and its failures. A dead amplifier makes no noise."""
+        end = {"matched": 0.0, "current": 1.0, "voltage": -1.0}[FAILURES[self.failure]]
+        return _noise(solution, self.receiver, self.sky, tuple(np.where(self.fed(solution.array), None, end)))  # type: ignore[call-overload]
+
+    def incident(self, solution: Solution, kinds: Indices, values: Complexes) -> Complexes:
+        """The waves for these `sources`. Under a receiver, those that would send the beam's pattern."""
+        if self.receiver is not None and self.drive in (None, "matched"):
+            return self.noise(solution).waves(values)
+        return source_waves(solution.s, solution.array.reference_impedance, kinds, values)
+
     def as_drive(self, array: Array, waves: Complexes, sources: Complexes | None = None) -> Drive:
         """Waves that this excitation gave, with its aim and its failures."""
         return Drive(waves, self.direction(array), self._from_broadside, self.fed(array), sources)
 
     def check_on(self, array: Array, frequency: float) -> None:
         """Raise what `on` would, short of a solution."""
+        if self.receiver is not None:
+            self.receiver.at(frequency, array.reference_impedance)
+        if self.sky is not None:
+            self.sky.brightness(
+                Sphere.around(np.eye(3), np.ones(3), array.ground).upright_quadrature()[0], frequency
+            )
         if self.feed is not None:
             self.direction(array)
             self.feed.s(frequency, array.port_count, array.reference_impedance)
@@ -365,12 +420,18 @@ class Excitation:
         if self.feed is not None:
             return self.through_feed(solution.array, solution.s, solution.frequency)
         kinds, values = self.sources(solution)
-        waves = source_waves(solution.s, solution.array.reference_impedance, kinds, values)
-        return self.as_drive(solution.array, waves, values)
+        return self.as_drive(solution.array, self.incident(solution, kinds, values), values)
 
     def waves(self, solution: Solution) -> Complexes:
         """The incident waves on the coupled array."""
         return self.on(solution).waves
+
+
+@functools.lru_cache(maxsize=2)
+def _noise(
+    solution: Solution, receiver: Receiver | None, sky: Sky | None, ends: tuple[float | None, ...]
+) -> Noise:
+    return Noise(solution, receiver, sky, ends=np.array(ends, dtype=float))
 
 
 def _shares(array: Array, values: Complexes, usual: Complexes) -> Complexes:

@@ -17,6 +17,7 @@ from emsim import validate
 from emsim.constants import C0, Complexes
 from emsim.errors import InputError, SolverError
 from emsim.registry import FEED_PARTS
+from emsim.sequences import interpolated
 from emsim.units import (
     ONE_OR_MORE,
     AnyFrequency,
@@ -25,7 +26,6 @@ from emsim.units import (
     Inductance,
     Length,
     Node,
-    format_frequency,
     in_hertz,
 )
 
@@ -156,21 +156,8 @@ def _divider(f: float, z: float, *shares: complex) -> tuple[Any, float]:
     return s, z
 
 
-def sampled_at(frequency: float, name: str, frequencies: Sequence[float], rows: Sequence[Any]) -> Complexes:
-    """The row at `frequency`, by linear interpolation."""
-    if not frequencies[0] * (1 - 1e-9) <= frequency <= frequencies[-1] * (1 + 1e-9):
-        band = " to ".join(format_frequency(f) for f in (frequencies[0], frequencies[-1]))
-        raise InputError(
-            f"{name} covers {band}, and not {format_frequency(frequency)}; narrow the band, or extend "
-            "the file"
-        )
-    place = float(np.interp(frequency, frequencies, np.arange(len(frequencies))))
-    below, above = (np.array(rows[index], dtype=complex) for index in (int(place), int(np.ceil(place))))
-    return below + (above - below) * (place % 1)
-
-
 def _sampled(f: float, name: str, frequencies: Sequence[float], *rows: Any) -> tuple[Any, float]:
-    return sampled_at(f, name, frequencies, rows).reshape((round(len(rows[0]) ** 0.5),) * 2), 50.0
+    return interpolated(f, name, frequencies, rows).reshape((round(len(rows[0]) ** 0.5),) * 2), 50.0
 
 
 _S: dict[str, Any] = {  # each gives S at a frequency, and its reference impedance

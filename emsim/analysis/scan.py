@@ -62,7 +62,7 @@ def scan(
         )
     array, frequency = solution.array, solution.frequency
     directions = array.aperture.direction(x, design.azimuth_deg)
-    varies = design.compensate or design.null_fill or design.phase_bits or design.failed
+    varies = design.compensate or design.null_fill or design.phase_bits or design.failed or design.receiver
     if varies or (design.source_kinds(array) != "matched").any():
         drives = [solution.drive(design.steered(angle)) for angle in x]
         waves, available = np.array([d.waves for d in drives]), np.array([d.available_power for d in drives])

@@ -11,7 +11,6 @@ from emsim.analysis.patterns import measure
 from emsim.constants import Complexes, Floats
 from emsim.errors import InputError
 from emsim.sequences import chunks
-from emsim.solvers.drive import source_waves
 from emsim.solvers.far_field import gain_dbi
 from emsim.solvers.solution import Solution
 
@@ -61,7 +60,7 @@ def trials_of(beam: MainBeam, excitation: Excitation) -> Trials:
         )
     solution, (kinds, values) = beam.solution, excitation.sources(beam.solution)
     drawn = values[:, None] * excitation.errors.factors(len(values))
-    waves = source_waves(solution.s, solution.array.reference_impedance, kinds, drawn)
+    waves = excitation.incident(solution, kinds, drawn)
     accepted = (np.abs(waves) ** 2 - np.abs(solution.s @ waves) ** 2).sum(axis=0)
     sidelobes = _hemisphere_sidelobes if solution.array.aperture.planar else _cut_sidelobes
     gains = _levels(solution, beam.direction[None], waves / np.sqrt(accepted))[0]

@@ -40,14 +40,15 @@ class _Signals:
     def _handle(self, number: int, frame: FrameType | None) -> None:
         if self.stop is None:
             self.stop = Stopped(number)
-            self._before[signal.SIGALRM] = signal.signal(signal.SIGALRM, self._handle)
-            signal.setitimer(signal.ITIMER_REAL, 3, 3)
-        elif number != signal.SIGALRM:
+            if hasattr(signal, "SIGALRM"):  # Windows has no alarm
+                self._before[signal.SIGALRM] = signal.signal(signal.SIGALRM, self._handle)
+                signal.setitimer(signal.ITIMER_REAL, 3, 3)
+        elif number in (signal.SIGINT, signal.SIGTERM):
             return
         raise self.stop
 
     def restore(self) -> None:
-        if self.stop is not None:
+        if self.stop is not None and hasattr(signal, "SIGALRM"):
             signal.setitimer(signal.ITIMER_REAL, 0)
         for number, handler in self._before.items():
             signal.signal(number, handler if self.stop is None else signal.SIG_IGN)

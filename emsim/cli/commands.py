@@ -95,7 +95,9 @@ def report_again(folder: Folder, jobs: Jobs = None) -> None:
 @app.command()
 def export(
     folder: Folder,
-    format: Annotated[str, Option("--format", "-f", help="touchstone, nec, ffe, msi or csv.")],
+    format: Annotated[
+        str, Option("--format", "-f", help="touchstone, nec, ffe, msi, csv, beamfits, manifold or mat.")
+    ],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
     array: Annotated[str | None, Option(help="Needed if the run has several.")] = None,
     frequency: Annotated[
@@ -105,12 +107,13 @@ def export(
     port: Annotated[
         str | None, Option(help="The active element pattern of this port (from 1), or of all.")
     ] = None,
+    element: Annotated[str | None, Option(help="For beamfits: this element (from 1). Default: all.")] = None,
     cut: Annotated[str, Option(help="For csv: along, across, theta, phi or near.")] = "along",
     at: Annotated[
         float | None,
         Option(help="For csv: the other angle in degrees, or the near cut's distance in metres."),
     ] = None,
-    step: Annotated[float | None, Option(help="For ffe and csv: degrees between samples.")] = None,
+    step: Annotated[float | None, Option(help="For patterns: degrees between samples.")] = None,
 ) -> None:
     """Write one array's results in another tool's format."""
     from emsim.cli import files
@@ -123,6 +126,7 @@ def export(
         array=array,
         excitation=excitation,
         port=port,
+        element=element,
         cut=cut,
         at=at,
         step=step,
@@ -175,6 +179,7 @@ def submit(
     option: Annotated[
         list[str] | None, Option(help="Any other sbatch option, such as --option=--qos=long.")
     ] = None,
+    throttle: Annotated[int | None, Option(help="The most tasks that run at once.")] = None,
     solver: Solver = None,
     overwrite: Overwrite = False,
     dry_run: Annotated[
@@ -189,7 +194,7 @@ def submit(
         study,
         output,
         shards,
-        Allocation(partition, account, time, memory, cpus, option or ()),
+        Allocation(partition, account, time, memory, cpus, option or (), throttle),
         solver,
         overwrite,
         dry_run,

@@ -8,6 +8,7 @@ from emsim.cli.console import say, show, show_table
 from emsim.cli.progress import Reporter
 from emsim.errors import InputError
 from emsim.report.deck import deck_tables, write_deck_report
+from emsim.report.deck_fields import field_tables
 from emsim.run_deck import solve_deck
 from emsim.store import export as exporting
 from emsim.store.results import RESULTS, Results
@@ -38,14 +39,14 @@ def solve(deck: Path, as_json: bool, output: Path | None, formulation: str) -> N
                 reporter.start(f"Solving {total:,} frequencies", total)
             reporter.advance(1)
 
-        result = solve_deck(deck, progress, formulation=formulation)
+        result = solve_deck(deck, progress, formulation=formulation, patterns=output is not None)
         for warning in result.warnings:
             reporter.note(f"{deck}: {warning}")
     page = None if output is None else write_deck_report(result, output)  # first: the reader may stop early
     if as_json:
         print(json.dumps(result.as_json(), indent=1))
     else:
-        for index, table in enumerate(deck_tables(result, result.runs)):
+        for index, table in enumerate([*deck_tables(result, result.runs), *field_tables(result)]):
             show(f"\n{table.caption}" if index else table.caption)
             show_table(table.header, table.rows, 0)
     if page is not None:

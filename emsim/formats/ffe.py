@@ -53,6 +53,7 @@ def ffe_text(
         lines += [
             f"#Request Name: {request}",
             f"#Frequency: {block.frequency:.10E}",
+            "#Coordinate System: Spherical",
             f"#No. of Theta Samples: {len(theta)}",
             f"#No. of Phi Samples: {len(phi)}",
             "#Result Type: Gain",

@@ -4,9 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from emsim.constants import Complexes
+import numpy as np
+
+from emsim.analysis.receiver import Receiver
+from emsim.constants import Complexes, Floats
 from emsim.errors import InputError
 from emsim.geometry.array import Array
+from emsim.solvers.cost import require_memory
 from emsim.solvers.drive import Drive
 from emsim.solvers.solution import Solution
 
@@ -28,6 +32,21 @@ class Request:
     s: Callable[[], Complexes]  # (frequencies, ports, ports)
     load: Callable[[float], tuple[Solution, Drive]]
     warn: Callable[[str], None]
+    element: int | None = None  # from 1, for a format that has a file for each
+    receiver: Receiver | None = None
+
+    def load_impedance(self, frequency: float) -> complex:
+        """That of the receiver, or else the reference impedance."""
+        return (self.receiver or Receiver()).at(frequency, self.array.reference_impedance)[0]
+
+    def grid(self, columns: int) -> tuple[Floats, Floats]:
+        """Theta and phi in even steps, down to a level ground, for so many patterns at each frequency."""
+        count = max(1, round(90 / (self.step or 1.0)))
+        is_level = self.array.ground is not None and self.array.ground.axis == "z"
+        rows = count + 1 if is_level else 2 * count + 1
+        needed = 4 * count * rows * columns * (64 + 48 * len(self.frequencies))
+        require_memory(needed, "these patterns", "choose one --frequency, or a larger --step")
+        return np.arange(rows) * 90 / count, np.arange(4 * count) * 90 / count
 
     @property
     def title(self) -> str:

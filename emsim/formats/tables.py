@@ -1,18 +1,16 @@
-"""Positions, weights and sampled f(x) from CSV files."""
+"""Headings and their units; weights and sampled f(x) from tables."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 
-from emsim import validate
 from emsim.constants import Complexes, Floats
 from emsim.errors import InputError
-from emsim.formats.sheet import Recognise, Sheet, read_sheet
-from emsim.geometry.layout import Layout
-from emsim.registry import DISTRIBUTIONS, LAYOUTS
+from emsim.formats.headings import read_sheet
+from emsim.formats.sheet import Recognise, Sheet
+from emsim.registry import DISTRIBUTIONS
 from emsim.synthesis.distributions import Distribution, sampled
-from emsim.synthesis.layouts import Centre, shifted
 from emsim.units import LENGTH_UNITS, Length
 
 _SPELT = {
@@ -22,20 +20,17 @@ _SPELT = {
 }
 LENGTHS = {"": 1.0, "inch": 0.0254, "inches": 0.0254, "feet": 0.3048} | _SPELT
 LENGTHS |= {unit: float(factor) for unit, factor in LENGTH_UNITS.items()}
-_ANGLES = dict.fromkeys(("", "deg", "degree", "degrees", "°"), np.pi / 180)
-_ANGLES |= dict.fromkeys(("rad", "radian", "radians"), 1.0)
+ANGLES = dict.fromkeys(("", "deg", "degree", "degrees", "°"), np.pi / 180)
+ANGLES |= dict.fromkeys(("rad", "radian", "radians"), 1.0)
 _PLAIN = dict.fromkeys(("", "lin", "linear", "v", "a", "-", "1"), 1.0) | {"%": 0.01}
 _WAVES = ("λ", "lambda", "wl", "wavelength", "wavelengths")
 
 _HEADING = re.compile(r"(.+?) *(?:[(\[] *(?:in +)?([^)\]]*?) *[)\]]|(?:/| in ) *(\S+))?")
-_UNIT_IN_TITLE = re.compile(
-    r"\b(mm|cm|inch|inches|feet|ft|wavelengths?|(?:milli|centi)met(?:re|er)s?)\b", re.I
-)
 
 
-def _recogniser(names: dict[str, str]) -> Recognise:
+def recogniser(names: dict[str, str]) -> Recognise:
     """`names` maps each column to a pattern of its headings."""
-    units = "|".join(map(re.escape, filter(None, (*LENGTHS, *_ANGLES, *_WAVES, "db", "lin", "linear"))))
+    units = "|".join(map(re.escape, filter(None, (*LENGTHS, *ANGLES, *_WAVES, "db", "lin", "linear"))))
     patterns = {name: re.compile(rf"(?:{pattern})(?: ({units}))?") for name, pattern in names.items()}
 
     def recognise(heading: str) -> tuple[str, str] | None:
@@ -49,14 +44,13 @@ def _recogniser(names: dict[str, str]) -> Recognise:
     return recognise
 
 
-def _place(axis: str) -> str:
+def place_heading(axis: str) -> str:
     word = "(?:pos|position|coord|coordinate)"
     return rf"{axis}|{axis}[ -]?{word}|{word}[ -]?{axis}"
 
 
-_POSITIONS = _recogniser({axis: _place(axis) for axis in "xyz"})
 _MAGNITUDE = "magnitude|mag|amplitude|amp|ampl|abs|weight|weights|w|level"
-_WEIGHTS = _recogniser(
+_WEIGHTS = recogniser(
     {
         "real": "real|re|real part|w re|w real",
         "imaginary": "imaginary|imag|im|imaginary part|w im|w imag",
@@ -65,38 +59,17 @@ _WEIGHTS = _recogniser(
         "phase": "phase|angle|arg|phi",
     }
 )
-_SAMPLES = _recogniser(
-    {"x": f"{_place('[xz]')}|position", "f": f"f|fx|value|density|taper|{_MAGNITUDE}", "dB": "db"}
+_SAMPLES = recogniser(
+    {"x": f"{place_heading('[xz]')}|position", "f": f"f|fx|value|density|taper|{_MAGNITUDE}", "dB": "db"}
 )
 
 
-def _refuse_strays(sheet: Sheet, expected: str) -> None:
+def refuse_strays(sheet: Sheet, expected: str) -> None:
     """A column that is missing may be one that was misnamed."""
     if strays := sheet.unknown_numbers():
         raise sheet.fail(
             sheet.header_line, f"the column {strays[0]!r} is not known; name it {expected}, or remove it"
         )
-
-
-def read_positions(path: str | Path) -> Floats:
-    """(n, 3) in metres. Missing columns are zero; lengths with no unit are metres."""
-    sheet = read_sheet(Path(path), _POSITIONS, {3: ("x", "y", "z")}, "x (mm),y (mm),z (mm)")
-    if len(sheet.columns) < 3:
-        _refuse_strays(sheet, "x, y or z")
-    values = sheet.read(dict.fromkeys("xyz", LENGTHS))
-    stated = {unit for _, unit in sheet.columns.values() if LENGTHS.get(unit) != 1}
-    stated |= set(_UNIT_IN_TITLE.findall(sheet.title))
-    for axis, (place, unit) in sheet.columns.items():
-        bare = all(row[place][-1].isdigit() for _, row in sheet.rows)
-        if stated and not unit and bare and values[axis].any():
-            raise sheet.fail(
-                sheet.header_line,
-                f"{axis} has no unit, though the file mentions {min(stated)}; write it in the heading, "
-                f"like {axis} (mm)",
-            )
-    # Rounding undoes the last-digit error of the unit factor, so 128 mm is the same float as 0.128.
-    columns = [values.get(axis, np.zeros(len(sheet.rows))) for axis in "xyz"]
-    return np.round(np.column_stack(columns)[sheet.order()], 12) + 0.0
 
 
 def _amplitudes(
@@ -116,56 +89,51 @@ def _amplitudes(
     return values.get(name), values
 
 
-def read_weights(path: str | Path) -> Complexes:
+def read_weights(path: str | Path, sheet: str | int | None = None) -> Complexes:
     """From real and imaginary columns, or from magnitude or dB with an optional phase."""
-    sheet = read_sheet(Path(path), _WEIGHTS, {1: ("magnitude",)}, "magnitude (dB),phase (deg) or real,imag")
-    if len(sheet.columns) < 2:
-        _refuse_strays(sheet, "magnitude, dB, phase, real or imag")
-    size, values = _amplitudes(sheet, "magnitude", {"real": _PLAIN, "imaginary": _PLAIN, "phase": _ANGLES})
+    table = read_sheet(
+        Path(path), _WEIGHTS, {1: ("magnitude",)}, "magnitude (dB),phase (deg) or real,imag", sheet
+    )
+    if len(table.columns) < 2:
+        refuse_strays(table, "magnitude, dB, phase, real or imag")
+    size, values = _amplitudes(table, "magnitude", {"real": _PLAIN, "imaginary": _PLAIN, "phase": ANGLES})
     if "real" in values or "imaginary" in values:
         if set(values) - {"real", "imaginary"} or "real" not in values:
-            raise sheet.fail(sheet.header_line, "give real and imag, or magnitude and phase, but no mixture")
+            raise table.fail(table.header_line, "give real and imag, or magnitude and phase, but no mixture")
         weights = values["real"] + 1j * values.get("imaginary", 0)
     else:
         if size is not None and (size <= 0).all() and size.any():
-            raise sheet.fail(
-                sheet.header_line, "no magnitude is above zero; if they are in dB, write magnitude (dB)"
+            raise table.fail(
+                table.header_line, "no magnitude is above zero; if they are in dB, write magnitude (dB)"
             )
-        weights = (1 if size is None else size) * np.exp(1j * values.get("phase", np.zeros(len(sheet.rows))))
-    return weights[sheet.order()]
+        weights = (1 if size is None else size) * np.exp(1j * values.get("phase", np.zeros(len(table.rows))))
+    return weights[table.order()]
 
 
-def read_samples(path: str | Path) -> tuple[Floats, Floats | None]:
+def read_samples(path: str | Path, sheet: str | int | None = None) -> tuple[Floats, Floats | None]:
     """f, and x if the file gives it. Only the proportions of x matter."""
-    sheet = read_sheet(Path(path), _SAMPLES, {1: ("f",), 2: ("x", "f")}, "x,f")
-    if len(sheet.columns) < 2:
-        _refuse_strays(sheet, "x or f")
-    f, values = _amplitudes(sheet, "f", {"x": LENGTHS | dict.fromkeys((*_WAVES, "l", "-"), 1.0)})
+    table = read_sheet(Path(path), _SAMPLES, {1: ("f",), 2: ("x", "f")}, "x,f", sheet)
+    if len(table.columns) < 2:
+        refuse_strays(table, "x or f")
+    f, values = _amplitudes(table, "f", {"x": LENGTHS | dict.fromkeys((*_WAVES, "l", "-"), 1.0)})
     if f is None:
-        raise sheet.fail(sheet.header_line, "there is no column f; add one")
+        raise table.fail(table.header_line, "there is no column f; add one")
     if f.min() < 0:
-        raise sheet.fail(
-            sheet.rows[f.argmin()][0], "f is negative; a density cannot be. If it is in dB, write f (dB)"
+        raise table.fail(
+            table.rows[f.argmin()][0], "f is negative; a density cannot be. If it is in dB, write f (dB)"
         )
-    return (f, values["x"]) if "x" in values else (f[sheet.order()], None)
-
-
-@LAYOUTS("positions")
-def _listed_positions(
-    positions: list[list[Length]] | None = None, file: Path | None = None, centre: Centre = None
-) -> Layout:
-    if (file is None) == (positions is None):
-        raise InputError("give either positions or file")
-    listed = validate.triples("positions", positions or []) if file is None else read_positions(file)
-    return Layout(shifted(listed, centre))
+    return (f, values["x"]) if "x" in values else (f[table.order()], None)
 
 
 @DISTRIBUTIONS("samples")
 def _listed_samples(
-    values: list[float] | None = None, x: list[Length] | None = None, file: Path | None = None
+    values: list[float] | None = None,
+    x: list[Length] | None = None,
+    file: Path | None = None,
+    sheet: str | int | None = None,
 ) -> Distribution:
     if file is not None and values is None and x is None:
-        return sampled(*read_samples(file))
+        return sampled(*read_samples(file, sheet))
     if file is not None or values is None:
         raise InputError("give either values or file")
     return sampled(values, x)

@@ -76,7 +76,10 @@ def one_line(text: str, width: int = 200) -> str:
 
 def slug(text: str) -> str:
     """A safe part of a file name."""
-    return re.sub(r"[^a-z0-9]+", "-", one_line(text).lower()).strip("-")[:60] or "x"
+    name = re.sub(r"[^a-z0-9]+", "-", one_line(text).lower()).strip("-")[:60] or "x"
+    return (
+        f"{name}-x" if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name) else name
+    )  # Windows reserves these
 
 
 def csv_text(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emsim.analysis.feed import Nodes, Part, network
+from emsim.analysis.receiver import Receiver
 from emsim.constants import Complexes
 from emsim.errors import InputError
 from emsim.formats.request import Request
@@ -64,3 +65,8 @@ def read_touchstone(path: str | Path) -> "skrf.Network":
 @FEED_PARTS("touchstone")
 def touchstone_part(nodes: Nodes, file: Path) -> Part:
     return network(nodes, read_touchstone(file), Path(file).name)
+
+
+def read_receiver(path: str | Path) -> Receiver:
+    """An amplifier from a two-port's file with noise parameters."""
+    return Receiver.of(read_touchstone(path), Path(path).name)

@@ -1,5 +1,6 @@
 """An array: elements at positions, in free space or over a ground plane."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 
 from emsim import validate
 from emsim.constants import Complexes, Floats, Indices
@@ -38,6 +40,16 @@ def rotation_matrices(angles: Floats) -> Floats:
     return result + 0.0
 
 
+def _composed(first: Floats, then: Floats) -> Floats:
+    if not first.any() or not then[:, :2].any():
+        return first + then
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # at a right angle about y, any of several triples will do
+        return Rotation.from_matrix(rotation_matrices(then) @ rotation_matrices(first)).as_euler(
+            "xyz", degrees=True
+        )
+
+
 class Array(Plottable):
     """Elements placed by a layout. It cannot be changed once made.
 
@@ -64,7 +76,7 @@ class Array(Plottable):
     ) -> None:
         if not isinstance(layout, Layout):
             layout = Layout(validate.triples("positions", [[0, 0, 0]] if layout is None else layout))
-        self.layout = layout
+        self.layout = layout if layout.rotations is None else replace(layout, rotations=None)
         pattern = list(element) if isinstance(element, Sequence) else [element]
         if not pattern or not all(isinstance(item, Antenna) for item in pattern):
             raise InputError("an array needs an element, or a list of elements")
@@ -83,6 +95,8 @@ class Array(Plottable):
             raise InputError("no solver takes wires and patches in one array; keep them in separate arrays")
         self.kind_of: Indices = np.resize(kinds, len(layout))
         self.rotations: Floats = np.resize(angles, (len(layout), 3))
+        if layout.rotations is not None:
+            self.rotations = _composed(self.rotations, layout.rotations)
         self.ground: Ground | None = ground or self.kinds[0].own_ground(
             layout.positions[0], self.orientations[0]
         )

@@ -96,7 +96,7 @@ class Network:
 
 
 LoadKind = Literal[
-    "series", "parallel", "series-per-metre", "parallel-per-metre", "impedance", "conductivity"
+    "series", "parallel", "series-per-metre", "parallel-per-metre", "impedance", "conductivity", "trap"
 ]
 LOAD_KINDS: tuple[LoadKind, ...] = (  # in the order of NEC's LD types
     "series",
@@ -113,7 +113,7 @@ class Load:
     """A load on each of the segments `first` to `last` of one wire (NEC's LD).
 
     `values` is (ohm, henry, farad), a zero leaving that part out; (R, X) for "impedance";
-    (siemens per metre,) for "conductivity".
+    (siemens per metre,) for "conductivity"; (the coil's Q, henry, farad) for a parallel "trap".
     """
 
     wire: int
@@ -123,11 +123,13 @@ class Load:
     values: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        validate.one_of("a load's kind", self.kind, LOAD_KINDS)
+        validate.one_of("a load's kind", self.kind, (*LOAD_KINDS, "trap"))
         values = tuple(validate.finite("a load's value", value) for value in self.values)
         object.__setattr__(self, "values", (*values, 0.0, 0.0, 0.0)[:3])
         if self.kind == "conductivity":
             validate.positive("a wire's conductivity", self.values[0])
+        if self.kind == "trap" and (min(self.values[:2]) <= 0 or self.values[2] < 0):
+            raise ModelError("a trap needs a Q and an inductance above zero")
         if self.kind.startswith("parallel") and not any(self.values):
             raise ModelError("a parallel load needs a resistance, inductance or capacitance above zero")
 
@@ -173,6 +175,19 @@ class Element:
     def segment_count(self) -> int:
         return int(self.offsets[-1])
 
+    def loads_at(self, frequency: float) -> list[Load]:
+        """As NEC-2 has them: a trap's coil loses in a parallel resistance of Q times its reactance."""
+        return [
+            replace(
+                x,
+                kind="parallel",
+                values=(2 * math.pi * frequency * x.values[0] * x.values[1], *x.values[1:]),
+            )
+            if x.kind == "trap"
+            else x
+            for x in self.loads
+        ]
+
     def own_ground(self, position: Floats, orientation: Floats) -> Ground | None:
         """The ground that it brings to an array that has none."""
         axis = int(orientation[:, 2].argmax())
@@ -189,18 +204,18 @@ class Element:
         return replace(self, loads=(*self.loads, *loads))
 
     @property
-    def _links(self) -> tuple[Line | Network, ...]:
+    def connections(self) -> tuple[Line | Network, ...]:
         return (*self.lines, *self.networks)
 
     @property
     def links(self) -> list[Floats]:
         """The two ends (2, 3) of each line and network."""
-        return [self.segments.centres[[self.index(x.start), self.index(x.end)]] for x in self._links]
+        return [self.segments.centres[[self.index(x.start), self.index(x.end)]] for x in self.connections]
 
     @cached_property
     def gaps(self) -> tuple[Gap, ...]:
         """Every gap that a port, line or network uses: the ports' first, in port order."""
-        ends = [end for link in self._links for end in (link.start, link.end)]
+        ends = [end for link in self.connections for end in (link.start, link.end)]
         return tuple(dict.fromkeys([port.gap for port in self.ports] + ends))
 
     @cached_property
@@ -285,6 +300,13 @@ class Element:
         def move(wire: int, segment: int) -> Gap:
             return wire, segment + (counts[wire] - self.wires[wire].segments) // 2
 
+        def spread_out(load: Load) -> Load:
+            """NEC-2 multiplies even a capacitance by the segment's length, so that must grow."""
+            finer = counts[load.wire] / self.wires[load.wire].segments
+            return replace(
+                load, last=counts[load.wire] - 1, values=(*load.values[:2], load.values[2] * finer**2)
+            )
+
         return replace(
             self,
             wires=tuple(replace(wire, segments=n) for wire, n in zip(self.wires, counts, strict=True)),
@@ -292,7 +314,7 @@ class Element:
             lines=tuple(replace(x, start=move(*x.start), end=move(*x.end)) for x in self.lines),
             networks=tuple(replace(x, start=move(*x.start), end=move(*x.end)) for x in self.networks),
             loads=tuple(
-                replace(x, last=counts[x.wire] - 1)
+                spread_out(x)
                 if x in whole
                 else replace(x, first=move(x.wire, x.first)[1], last=move(x.wire, x.last)[1])
                 for x in self.loads

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from emsim import validate
 from emsim.constants import Floats
+from emsim.errors import InputError
 
 MAX_ELEMENTS = 100_000
 
@@ -13,20 +14,26 @@ class Layout:
     """Element positions, (n, 3) in metres.
 
     A density taper also keeps what it was meant to imitate: `taper` is (2, samples), the distance
-    along the line from the middle of its two end elements, and f there.
+    along the line from the middle of its two end elements, and f there. `rotations` turns each element,
+    in degrees about x, then y, then z, after the array's own rotations.
     """
 
     positions: Floats
     taper: Floats | None = None
+    rotations: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "positions", validate.triples("positions", self.positions))
         validate.whole("the number of elements", len(self.positions), 1, MAX_ELEMENTS)
+        if self.rotations is not None:
+            object.__setattr__(self, "rotations", validate.triples("rotations", self.rotations))
+            if len(self.rotations) != len(self.positions):
+                raise InputError("a layout needs one rotation for each position")
         if self.taper is not None:
             object.__setattr__(self, "taper", validate.read_only(validate.numbers("taper", self.taper)))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Layout, (self.positions, self.taper)  # so that a copy is read-only too
+        return Layout, (self.positions, self.taper, self.rotations)  # so that a copy is read-only too
 
     def __len__(self) -> int:
         return len(self.positions)

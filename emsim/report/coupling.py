@@ -109,7 +109,8 @@ def _element_patterns_figure(view: View, name: str, which: int) -> Figure:
 
 def _scanned(view: View, name: str) -> Excitation | None:
     """The first excitation that can be steered."""
-    return next((design for design in view.plan(name).excitations.values() if design.feed is None), None)
+    design = next((x for x in view.plan(name).excitations.values() if x.feed is None), None)
+    return design and design.changed(max_snr=False, nulls=())
 
 
 def _scan_figure(view: View, name: str) -> Figure:

@@ -7,6 +7,7 @@ import numpy as np
 
 from emsim.formats.text import csv_text, make_folder, write_file
 from emsim.report.build import REPORT
+from emsim.report.deck_fields import field_tables, write_field_sheets
 from emsim.report.models import elements_figure
 from emsim.report.page import Item, Notes, Plot, Section, Table, megahertz, number, write_page
 from emsim.report.style import Figure, against_frequency, legend, panels, polar_axes
@@ -75,7 +76,8 @@ def deck_tables(result: DeckResult, runs: list[Driven]) -> list[Table]:
             caption, ["MHz", *(title for title, _ in used.values())], cells, 0, folded=len(rows) > 25
         )
 
-    rows = [_rows(result, run) for run in runs]
+    if not (rows := [_rows(result, run) for run in runs]):
+        return []
     return [
         table(
             f"The sources. VSWR is against {result.deck.reference_impedance:g} ohm.",
@@ -127,10 +129,16 @@ def write_deck_report(result: DeckResult, target: Path) -> Path:
     model: list[Item] = [Notes(result.warnings)] if result.warnings else []
     model += [
         *deck.comments[:40],
-        Plot("wire model", "The wires as they were solved.", elements_figure, [deck.runs[0].setup.element]),
+        Plot(
+            "wire model",
+            "The wires as they were solved."
+            + (" Its patches are not drawn." if len(deck.runs[0].setup.patches) else ""),
+            elements_figure,
+            [deck.runs[0].setup.element],
+        ),
     ]
     sections = [Section("Model", model)]
-    for index, run in enumerate(deck.runs[:12], 1):
+    for index, run in enumerate([run for run in deck.runs if run.setup.sources][:12], 1):
         solved, start = result.runs[start : start + len(run.frequencies)], start + len(run.frequencies)
         items: list[Item] = [*deck_tables(result, spread(solved, 100))]
         if len(solved) > 1:
@@ -149,14 +157,16 @@ def write_deck_report(result: DeckResult, target: Path) -> Path:
             Plot(f"run {index} patterns", "Patterns through the peak.", _patterns_figure, spread(solved, 3))
         )
         sections.append(Section(f"Run {index}" if len(deck.runs) > 1 else "Results", items))
+    sections.append(Section("Fields and currents", [*field_tables(result)]))
     write_page(
         path,
         deck.path.name,
-        "The deck solved as it stands. The CSV file beside this page has every result.",
+        "The deck solved as it stands. The CSV files beside this page have every result.",
         sections,
     )
     table = path.with_name("summary.csv") if path.name == REPORT else path.with_suffix(".csv")
     rows = [row for run in result.runs for row in _rows(result, run)]
-    header = list(dict.fromkeys([*_FIRST.split(), *rows[0]]))
+    header = list(dict.fromkeys([*_FIRST.split(), *(rows[0] if rows else ())]))
+    write_field_sheets(result, path.parent, "" if path.name == REPORT else f"{path.stem}-")
     write_file(table, csv_text(header, ([row[key] for key in header] for row in rows)))
     return path

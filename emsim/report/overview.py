@@ -1,12 +1,13 @@
 """The warnings, and the summary's tables."""
 
 import math
+from collections.abc import Mapping
 
 from emsim.report.page import Item, Notes, Section, Table, megahertz, number
 from emsim.report.view import View
 from emsim.sequences import spread
 
-Columns = dict[str, tuple[str, int]]
+Columns = Mapping[str, tuple[str, int | None]]
 """Each metric's title and decimals."""
 
 BEAM: Columns = {

@@ -14,6 +14,7 @@ from concurrent.futures import BrokenExecutor
 from typing import Any, TypeVar
 
 import joblib
+import psutil
 from joblib.externals.loky.backend import resource_tracker
 
 from emsim import resources
@@ -28,7 +29,7 @@ def _follow_parent(parent: int) -> None:
     """In a worker: leave as soon as the run does, however it ends."""
 
     def watch() -> None:
-        while os.getppid() == parent:
+        while os.getppid() == parent and psutil.pid_exists(parent):  # Windows keeps a dead parent's number
             time.sleep(0.2)
         os._exit(1)
 
@@ -43,6 +44,9 @@ def _call(index: int, threads: int, function: Callable[..., R], arguments: tuple
 @contextlib.contextmanager
 def _deaf_children() -> Iterator[None]:
     """Workers started here never see Ctrl-C, which goes to the whole process group; the run stops them."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
     for tracker in (resource_tracker, multiprocessing.resource_tracker):
         tracker.ensure_running()  # starting one later would unblock the signal
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -146,7 +150,7 @@ class DaskPool(Pool):
 
     def memory(self) -> int:
         """The memory limit of the largest worker."""
-        workers = self.client.scheduler_info()["workers"].values()
+        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()  # or some list only five
         return max((worker.get("memory_limit") or sys.maxsize for worker in workers), default=sys.maxsize)
 
 

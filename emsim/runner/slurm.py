@@ -1,5 +1,6 @@
 """A study's shards as a Slurm job array, with a merge that waits for them."""
 
+import contextlib
 import re
 import shlex
 import shutil
@@ -19,6 +20,14 @@ from emsim.study.model import Study
 MERGE_JOB = "ARRAY_JOB_ID"
 """Stands for the array's job number until Slurm gives it."""
 _WAITING = f"--dependency=afterany:{MERGE_JOB}"
+MOST_TASKS = 1001
+"""Slurm's default MaxArraySize."""
+
+
+def _value(option: str, name: str, letter: str) -> str | None:
+    """What an sbatch option gives `name`, which it may shorten to a `letter`; None for another option."""
+    key, value = re.fullmatch(r"(--[^=\s]*|-.?)[=\s]*(.*)", option, re.DOTALL).groups()  # type: ignore[union-attr]
+    return value if key == f"-{letter}" or (len(key) > 3 and f"--{name}".startswith(key)) else None
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class Allocation:
     memory: str | None = None
     cpus: int = 1
     extra: Sequence[str] = ()
+    throttle: int | None = None  # the most shards that run at once
 
     def __post_init__(self) -> None:
         validate.whole("--cpus", self.cpus)
@@ -44,6 +54,26 @@ class Allocation:
             )
         if bad := [option for option in self.extra if not option.startswith("-")]:
             raise InputError(f"--option {bad[0]!r} is no sbatch option; write it like --option=--qos=long")
+        if self.throttle is not None:
+            validate.whole("--throttle", self.throttle)
+        for option in self.extra:
+            if _value(option, "array", "a") is not None:
+                raise InputError(
+                    f"--option {option!r} would replace emsim's own array; use --shards, and "
+                    "--throttle N for %N"
+                )
+            if _value(option, "wrap", "\0") is not None or _value(option, "dependency", "d") == "":
+                raise InputError(
+                    f"--option {option!r} cannot be used; write a dependency like "
+                    "--option=--dependency=afterok:123"
+                )
+        if len(self.dependencies) > 1 and "?" in "".join(self.dependencies):
+            raise InputError("Slurm cannot join a dependency that has a ? to another; give one --dependency")
+
+    @property
+    def dependencies(self) -> list[str]:
+        """Slurm keeps only the last --dependency, so these are joined into one."""
+        return [value for option in self.extra if (value := _value(option, "dependency", "d"))]
 
     @property
     def bytes(self) -> int | None:
@@ -53,7 +83,8 @@ class Allocation:
     def options(self) -> list[str]:
         named = {"partition": self.partition, "account": self.account, "time": self.time, "mem": self.memory}
         given = [f"--{name}={value}" for name, value in named.items() if value is not None]
-        return ["--nodes=1", "--ntasks=1", f"--cpus-per-task={self.cpus}", *given, *self.extra]
+        extra = [option for option in self.extra if _value(option, "dependency", "d") is None]
+        return ["--nodes=1", "--ntasks=1", f"--cpus-per-task={self.cpus}", *given, *extra]
 
 
 @dataclass(frozen=True)
@@ -75,8 +106,24 @@ def _index_list(indices: list[int]) -> str:
     return ",".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(starts, stops, strict=True))
 
 
+def _most_tasks() -> int:
+    """The cluster's MaxArraySize."""
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        said = subprocess.run(
+            ["scontrol", "show", "config"], capture_output=True, text=True, timeout=20, check=True
+        )
+        if match := re.search(r"MaxArraySize\s*=\s*(\d+)", said.stdout):
+            return int(match[1])
+    return MOST_TASKS
+
+
 def plan_jobs(study: Study, folder: RunFolder, shards: int, allocation: Allocation) -> list[Job]:
     """The array of the shards that still lack a case, if any does, and the merge."""
+    if shards > MOST_TASKS and shards > (most := _most_tasks()):
+        raise InputError(
+            f"this cluster's job arrays hold at most {most:,} tasks (MaxArraySize); give --shards "
+            f"{most} or fewer"
+        )
     lacking = {case.key for case in folder.survey().lacking(study)}
     shares = share(study, shards)
     needed = [index for index, cases in enumerate(shares) if any(case.key in lacking for case in cases)]
@@ -100,12 +147,18 @@ def plan_jobs(study: Study, folder: RunFolder, shards: int, allocation: Allocati
         return Job(place / "slurm" / f"{name}.sh", script, [*own, *options, *allocation.options()])
 
     where = shlex.quote(str(place))
+    after = ",".join(allocation.dependencies)
+    first = [f"--dependency={after}"] if after else []
     if not needed:
-        return [job("merge", "merge-%j.log", f"merge {where}", [])]
+        return [job("merge", "merge-%j.log", f"merge {where}", first)]
+    tasks = _index_list(needed) + (f"%{allocation.throttle}" if allocation.throttle else "")
+    waiting = (
+        f"{_WAITING},{after}" if after and "?" not in after else _WAITING
+    )  # the shards wait for it anyway
     run = f'run {where} --shard "$SLURM_ARRAY_TASK_ID/{shards}" -o {where}'
     return [
-        job("shards", "shard-%A-%a.log", run, [f"--array={_index_list(needed)}"]),
-        job("merge", "merge-%j.log", f"merge {where}", [_WAITING]),
+        job("shards", "shard-%A-%a.log", run, [f"--array={tasks}", *first]),
+        job("merge", "merge-%j.log", f"merge {where}", [waiting]),
     ]
 
 
@@ -123,7 +176,8 @@ def submit(jobs: list[Job]) -> list[str]:
         make_folder(job.path.parent)
         write_file(job.path, job.script)
         command = [
-            word.replace(MERGE_JOB, numbers[0]) if word == _WAITING else word for word in job.command()
+            word.replace(MERGE_JOB, numbers[0], 1) if numbers and word.startswith(_WAITING) else word
+            for word in job.command()
         ]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode or not done.stdout.strip():

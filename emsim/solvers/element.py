@@ -20,7 +20,8 @@ from emsim.solvers.nec.pynec import NecModel
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Method
 from emsim.solvers.wires import kernels
-from emsim.solvers.wires.currents import CurrentGroup, WireCurrents
+from emsim.solvers.wires.currents import WireCurrents
+from emsim.solvers.wires.groups import CurrentGroup
 from emsim.solvers.wires.mesh import FORMULATIONS
 from emsim.solvers.wires.moments import MomentModel, soil_power
 from emsim.solvers.wires.network import terminate

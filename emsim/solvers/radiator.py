@@ -4,9 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple
 
-from emsim.constants import Complexes, Floats
+import numpy as np
+import scipy.linalg
+
+from emsim.constants import ETA0, Complexes, Floats
 from emsim.errors import InputError
 from emsim.geometry.array import Array
+from emsim.geometry.frame import angles_of, spherical
+from emsim.sequences import chunks
 from emsim.solvers.sphere import Sphere
 
 Pattern = Callable[[Floats], Complexes]
@@ -44,13 +49,32 @@ class Radiator:
         """E in V/m at (m, 3) points; zero inside a wire or behind the ground."""
         raise InputError(_NO_CURRENTS)
 
-    def wire_loss(self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes) -> float:
-        """Watts lost in the model, given these values at the ports; NaN if not known."""
-        return 0.0 if array.lossless else math.nan
+    def port_fields(self, theta: Floats, phi: Floats) -> Complexes:
+        """E theta and E phi of every port, (2, directions, ports), for plain lists of degrees."""
+        directions, *units = spherical(theta, phi)
+        return (np.stack(units, axis=1) @ self.far_field(directions, None)).swapaxes(0, 1)
 
-    def ground_loss(self, sphere: Sphere, waves: Complexes) -> float:
-        """Watts; NaN if not known."""
-        return 0.0
+    def overlap(self, directions: Floats, solid_angles: Floats, waves: Complexes | None) -> Complexes:
+        """The P for which a* P a is the watts into these solid angles, between the columns of `waves`."""
+        theta, phi = (angle.round(9) for angle in angles_of(directions))
+        total = 0j
+        for part in chunks(len(directions), 60_000):
+            fields = (
+                self.port_fields(theta[part], phi[part])
+                if waves is None
+                else self.far_field(directions[part], waves).swapaxes(0, 1)
+            )
+            rows = (fields * np.sqrt(solid_angles[part])[:, None]).reshape(-1, fields.shape[2])
+            total += scipy.linalg.blas.zherk(1 / (2 * ETA0), rows.T).T
+        return total + np.tril(total, -1).conj().T
+
+    def wire_loss(self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes) -> Complexes:
+        """The same for the watts lost in the model, given these values at the ports; NaN if not known."""
+        return np.full((1, 1), 0.0 if array.lossless else math.nan)
+
+    def ground_loss(self, sphere: Sphere, waves: Complexes | None) -> Complexes:
+        """The same for the ground."""
+        return np.zeros((1, 1))
 
     def datasets(self) -> dict[str, Dataset]:
         raise NotImplementedError

@@ -1,9 +1,11 @@
 """An array solved at one frequency for all of its ports. Any excitation is algebra from here."""
 
+import importlib
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +21,7 @@ from emsim.solvers.far_field import FarField, gain_dbi
 from emsim.solvers.peak import Peak
 from emsim.solvers.power import PowerBudget
 from emsim.solvers.radiator import Radiator
+from emsim.solvers.reception import load_reflection, to_volts, wave_per_field
 from emsim.solvers.sphere import Intensity, Sphere
 
 if TYPE_CHECKING:
@@ -167,9 +170,39 @@ class Solution:
 
     def active_element_patterns(self, theta: ArrayLike, phi: ArrayLike) -> FarField:
         """The far field of 1 W into each port with the rest matched; ports on a last axis."""
-        r, *axes = spherical(theta, phi)
-        fields = self.radiator.far_field(r.reshape(-1, 3), None).reshape(*r.shape, len(self.s))
-        return FarField(*((axis[..., None, :] @ fields)[..., 0, :] for axis in axes))
+        down, round_ = np.broadcast_arrays(validate.numbers("theta", theta), validate.numbers("phi", phi))
+        fields = self.radiator.port_fields(down.ravel(), round_.ravel())
+        return FarField(*(part.reshape(*down.shape, len(self.s)) for part in fields))
+
+    def received_voltages(self, theta: ArrayLike, phi: ArrayLike, load: Any = None) -> FarField:
+        """Peak volts across each port's load, ports last: the array manifold.
+
+        `e_theta` and `e_phi` are for a wave of 1 V/m from that direction, with that polarisation and zero
+        phase at the origin. `load` is ohms, a function of hertz, a scikit-rf Network or a Touchstone file.
+        """
+        impedance, patterns = self.array.reference_impedance, self.active_element_patterns(theta, phi)
+        if isinstance(
+            load, str | os.PathLike
+        ):  # the readers stand above the solvers, so one is loaded only now
+            load = importlib.import_module("emsim.formats.touchstone").read_touchstone(load)
+        loads, scale = (
+            load_reflection(load, self.frequency, len(self.s), impedance),
+            wave_per_field(self.wavelength),
+        )
+        if not loads.any():
+            return FarField(
+                *(part * (scale * np.sqrt(2 * impedance)) for part in (patterns.e_theta, patterns.e_phi))
+            )
+        volts = scale * to_volts(self.s, loads, impedance).T
+        return FarField(*(np.tensordot(part, volts, 1) for part in (patterns.e_theta, patterns.e_phi)))
+
+    def effective_length(self, theta: ArrayLike, phi: ArrayLike) -> FarField:
+        """Metres: each port's volts for 1 V/m, with every port open."""
+        return self.received_voltages(theta, phi, np.inf)
+
+    def effective_area(self, theta: ArrayLike, phi: ArrayLike, excitation: AnyDrive = None) -> Floats:
+        """Square metres of the beam with this excitation's pattern, for a wave of its own polarisation."""
+        return self.wavelength**2 / (4 * np.pi) * 10 ** (self.gain(theta, phi, excitation) / 10)
 
     def gain(self, theta: ArrayLike, phi: ArrayLike, excitation: AnyDrive = None) -> Floats:
         """Gain in dBi, against the accepted power."""
@@ -216,10 +249,13 @@ class Solution:
     def power_budget(self, excitation: AnyDrive = None) -> PowerBudget:
         """The accepted power, and what of it is radiated, lost in the wires and lost in the ground."""
         a = self.waves(excitation)
-        losses = self.radiator.wire_loss(self.array, a, *self._terminals(a))
-        radiated = self.radiated_power(a)
+        at_ports = terminals(self.s, self.array.reference_impedance, a[:, None])
+        losses = (
+            self.radiator.wire_loss(self.array, a[:, None], *at_ports),
+            self.radiator.ground_loss(self.sphere, a[:, None]),
+        )
         return PowerBudget(
-            self.accepted_power(a), radiated, losses, self.radiator.ground_loss(self.sphere, a)
+            self.accepted_power(a), self.radiated_power(a), *(float(x[0, 0].real) for x in losses)
         )
 
     @property

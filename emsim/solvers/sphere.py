@@ -55,16 +55,25 @@ class Sphere:
 
     def quadrature(self) -> tuple[Floats, Floats]:
         """Directions and solid angles: Gauss points in cos(theta), and equal steps in phi."""
-        whole, ground = float(np.linalg.norm(self.sizes)), self.ground
-        if ground is None or ground.lossless:
-            axes, spokes = self.axes, _harmonics(float(np.linalg.norm(self.sizes[:2])))
-            cosines, weights = roots_legendre(_harmonics(whole) // 2 + 1)
-            if ground is not None:  # with its image, the pattern is the same on both sides of the plane
-                weights /= 2
-        else:  # reflection changes quickly near the horizon, so the rule must end there
-            axes, spokes = ground.to_nec()[0], _harmonics(whole)
-            cosines, weights = roots_legendre(_harmonics(whole) // 2 + 24)
-            cosines, weights = (cosines + 1) / 2, weights / 2
+        if self.ground is not None and not self.ground.lossless:
+            return self.upright_quadrature()
+        cosines, weights = roots_legendre(_harmonics(float(np.linalg.norm(self.sizes))) // 2 + 1)
+        if self.ground is not None:  # with its image, the pattern is the same on both sides of the plane
+            weights /= 2
+        return self._rule(self.axes, cosines, weights, _harmonics(float(np.linalg.norm(self.sizes[:2]))))
+
+    def upright_quadrature(self, step: float = 90) -> tuple[Floats, Floats]:
+        """The same about z or the ground's normal, at most `step` degrees apart.
+
+        It ends at the horizon, near which a soil's reflection changes quickly.
+        """
+        spokes = max(_harmonics(float(np.linalg.norm(self.sizes))), int(360 / step))
+        cosines, weights = roots_legendre(spokes // 2 + 24)
+        if self.ground is None:
+            return self._rule(np.eye(3), cosines, weights, spokes)
+        return self._rule(self.ground.to_nec()[0], (cosines + 1) / 2, weights / 2, spokes)
+
+    def _rule(self, axes: Floats, cosines: Floats, weights: Floats, spokes: int) -> tuple[Floats, Floats]:
         theta, phi = np.degrees(np.arccos(cosines))[:, None], (np.arange(spokes) + 0.25) * 360 / spokes
         directions = spherical(theta, phi)[0].reshape(-1, 3) @ axes
         return self._lit(directions), np.repeat(weights, spokes) * 2 * np.pi / spokes

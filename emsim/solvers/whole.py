@@ -10,8 +10,9 @@ from emsim.geometry.array import Array
 from emsim.solvers.nec.pynec import EXACT_RANGE, NecModel
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Method
-from emsim.solvers.wires.currents import CurrentGroup, WireCurrents
+from emsim.solvers.wires.currents import WireCurrents
 from emsim.solvers.wires.green import Green
+from emsim.solvers.wires.groups import CurrentGroup
 from emsim.solvers.wires.mesh import FORMULATIONS, Mesh
 from emsim.solvers.wires.moments import MomentModel, soil_power
 from emsim.solvers.wires.network import terminate

@@ -1,5 +1,7 @@
 """Stored results written in other tools' formats."""
 
+import functools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +18,18 @@ from emsim.solvers.solution import Solution
 from emsim.store.results import Results
 
 
-def _targets(path: Path, port: int | str | None, count: int) -> dict[Path, int | None]:
-    """Each file to write, with its port."""
-    if port is None:
+def _targets(
+    path: Path, noun: str, chosen: int | str | None, numbers: Sequence[int]
+) -> dict[Path, int | None]:
+    """Each file to write, with the number of its port or element."""
+    if chosen is None:
         return {path: None}
-    if port == "all":
-        return {path.with_stem(f"{path.stem}-port{n:0{len(str(count))}}"): n for n in range(1, count + 1)}
-    if not (str(port).isdecimal() and 1 <= int(port) <= count):
-        raise InputError(f"--port takes 1 to {count} or 'all', not {port!r}")
-    return {path: int(port)}
+    if chosen == "all":
+        return {path.with_stem(f"{path.stem}-{noun}{n:0{len(str(numbers[-1]))}}"): n for n in numbers}
+    if not (str(chosen).isdecimal() and int(chosen) in numbers):
+        which = "" if len(numbers) == numbers[-1] else ", of those that have ports,"
+        raise InputError(f"--{noun} takes {numbers[0]} to {numbers[-1]}{which} or 'all', not {chosen!r}")
+    return {path: int(chosen)}
 
 
 def export(
@@ -40,6 +45,7 @@ def export(
     at: float | None = None,
     step: float | None = None,
     observer: Observer | None = None,
+    element: int | str | None = None,
 ) -> list[Path]:
     """Write one array's results, and return the files. The options are those of `emsim export`."""
     validate.one_of("the format", format, EXPORTS)
@@ -58,7 +64,23 @@ def export(
     plan, path = results.study.plans[array], Path(path)
     if path.is_dir() or path.resolve() == results.path.resolve():
         raise InputError(f"{path}: that is a folder or the results themselves; give a new file's name")
-    name, targets = results.excitation_name(array, excitation), _targets(path, port, plan.array.port_count)
+    name, each_element = (
+        results.excitation_name(array, excitation),
+        EXPORTS[format].traits.get("each_element"),
+    )
+    if (port if each_element else element) is not None:
+        raise InputError(
+            f"the format {format} takes --{'element' if each_element else 'port'}, not the other"
+        )
+    targets = _targets(path, "port", port, range(1, plan.array.port_count + 1))
+    if each_element:
+        driven = (plan.array.driven + 1).tolist()
+        targets = _targets(
+            path, "element", ("all" if driven[1:] else driven[0]) if element is None else element, driven
+        )
+    solved = functools.lru_cache(maxsize=8 if len(targets) > 1 else 0)(
+        functools.partial(results.solution, array)
+    )
 
     def s() -> Complexes:
         return results.s(array)[np.isin(results.frequencies(array), frequencies)]
@@ -66,13 +88,25 @@ def export(
     for target, number in targets.items():
 
         def load(frequency: float, number: int | None = number) -> tuple[Solution, Drive]:
-            solution = results.solution(array, frequency)
-            if number is None:
+            solution = solved(frequency)
+            if number is None or each_element:
                 return solution, results.drive(array, frequency, name)
             return solution, Drive(np.eye(1, len(solution.s), number - 1, dtype=complex)[0])
 
-        options = (number, cut, at, step, plan.distance, s, load, (observer or Observer()).note)
-        content = EXPORTS[format].function(Request(target, array, plan.array, frequencies, name, *options))
+        options = (
+            None if each_element else number,
+            cut,
+            at,
+            step,
+            plan.distance,
+            s,
+            load,
+            (observer or Observer()).note,
+        )
+        more = number if each_element else None, plan.excitations[name].receiver
+        content = EXPORTS[format].function(
+            Request(target, array, plan.array, frequencies, name, *options, *more)
+        )
         make_folder(target.parent)
         write_file(target, content)
     return list(targets)

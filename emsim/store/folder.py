@@ -13,7 +13,6 @@ claiming and gathering; where the disk has no locks, they stay correct and may o
 """
 
 import contextlib
-import fcntl
 import os
 import shutil
 import time
@@ -21,6 +20,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import filelock
 import h5py
 
 from emsim.errors import InputError, StoreError
@@ -73,18 +73,17 @@ class RunFolder:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
+        path = self.path / ".lock"
         try:
-            descriptor = os.open(self.path / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+            os.close(os.open(path, os.O_RDWR | os.O_CREAT, 0o666))
         except OSError as error:
             raise StoreError(
                 f"{self.path}: cannot write there ({error.strerror}); choose another folder"
             ) from None
-        try:
-            with contextlib.suppress(OSError):
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError, NotImplementedError, ValueError):  # the disk has no locks
+                stack.enter_context(filelock.FileLock(path, fallback_to_soft=False, preserve_lock_file=True))
             yield
-        finally:
-            os.close(descriptor)
 
     def exists(self) -> bool:
         return os.path.exists(self.path)  # noqa: PTH110  Path.exists raises on a name that cannot be used

@@ -73,6 +73,8 @@ def decode_element(data: dict[str, Any]) -> Antenna:
 def decode_excitation(data: dict[str, Any]) -> Excitation:
     parts = _decode(data)
     parts |= {name: kind(**parts[name]) for name, kind in PARTS.items() if name in parts}
+    if "nulls" in parts:
+        parts["nulls"] = tuple(PARTS["aim"](**null) for null in parts["nulls"])
     # Unchecked, so that results open even where their taper's own file is missing.
     own = {name: parts.pop(name) for name in fields(Excitation()) if name in parts}
     return Excitation().changed(**own, settings=tuple(sorted(parts.items())), _taper=None)

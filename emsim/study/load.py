@@ -81,6 +81,7 @@ class _ArrayReader:
             return Array(elements, layout, ground=ground, structures=structures, **options)
 
     def _excitations(self) -> dict[str, tuple[Excitation, Place]]:
+        shared = self.parts.receiving(self.setting("receiver"), self.setting("sky"))
         if self.table.excitations is not None:
             if self.table.excitation is not None or not self.table.excitations:
                 raise self.source.error(
@@ -88,11 +89,13 @@ class _ArrayReader:
                 )
             places = {name: (*self.place, "excitations", name) for name in self.table.excitations}
             return {
-                name: (self.parts.excitation(self.table.excitations[name], at), at)
+                name: (self.parts.excitation(self.table.excitations[name], at, shared), at)
                 for name, at in places.items()
             }
         place = (*self.place, "excitation")
-        design = self.parts.excitation({} if self.table.excitation is None else self.table.excitation, place)
+        design = self.parts.excitation(
+            {} if self.table.excitation is None else self.table.excitation, place, shared
+        )
         return {design.kind: (design, place)}
 
     def plans(self) -> dict[str, Plan]:

@@ -1,15 +1,21 @@
 """Elements, layouts, grounds and excitations built from their tables in a TOML file."""
 
+import contextlib
 import json
+import warnings
+from collections.abc import Iterator
 from inspect import Parameter
 from pathlib import Path
 from typing import Any
 
 from emsim.analysis.excitation import Excitation, taper_settings
+from emsim.analysis.receiver import T0, Receiver, Sky
 from emsim.constants import Complexes
-from emsim.errors import InputError
+from emsim.errors import EmsimWarning, InputError
 from emsim.formats import tables
 from emsim.formats.deck.as_element import Imported
+from emsim.formats.sky_map import read_sky
+from emsim.formats.touchstone import read_receiver
 from emsim.geometry.array import Antenna
 from emsim.geometry.element import Element
 from emsim.geometry.ground import SOILS, Ground
@@ -17,7 +23,7 @@ from emsim.geometry.layout import Layout
 from emsim.registry import ELEMENTS, LAYOUTS, STRUCTURES, TAPERS, settings_of, suggest
 from emsim.study import schema
 from emsim.study.source import Place, Source
-from emsim.units import as_list
+from emsim.units import Complex, Frequency, as_list
 
 
 class Parts:
@@ -26,6 +32,14 @@ class Parts:
         self.named = named_elements or {}
         self.warnings: list[str] = []
         self._elements: dict[str, tuple[Antenna, Ground | None]] = {}
+
+    @contextlib.contextmanager
+    def _noting(self) -> Iterator[None]:
+        """Keep what the readers of tables warn of."""
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always", EmsimWarning)
+            yield
+        self.warnings += [str(warning.message) for warning in said]
 
     def element_table(self, value: object, place: Place) -> tuple[object, Place]:
         """The table that a name stands for, with its place; a table stands for itself."""
@@ -48,7 +62,8 @@ class Parts:
         return self._elements[key]
 
     def layout(self, data: object, place: Place) -> Layout:
-        built = self.source.build(LAYOUTS, data, place)
+        with self._noting():
+            built = self.source.build(LAYOUTS, data, place)
         with self.source.at(*place):
             return built if isinstance(built, Layout) else Layout(built)
 
@@ -86,7 +101,17 @@ class Parts:
             found.append(built.element if isinstance(built, Imported) else built)
         return found
 
-    def excitation(self, data: object, place: Place) -> Excitation:
+    def receiving(self, receiver: tuple[object, Place], sky: tuple[object, Place]) -> dict[str, Any]:
+        """The arguments that an array's `receiver` and `sky` add to each of its excitations."""
+        tables = {"receiver": (_receiver, *receiver), "sky": (_sky, *sky)}
+        found = {key: self.source.call(*table) for key, table in tables.items() if table[1] is not None}  # type: ignore[arg-type]
+        if set(found) == {"receiver"}:
+            self.warnings.append(
+                f"{self.source.path}: there is a receiver but no sky, so the sky is taken as 0 K"
+            )
+        return found
+
+    def excitation(self, data: object, place: Place, shared: dict[str, Any] | None = None) -> Excitation:
         data = {"kind": data} if isinstance(data, str) else data
         kind = data.get("kind", "uniform") if isinstance(data, dict) else "uniform"
         with self.source.at(*place, "kind"):
@@ -98,14 +123,50 @@ class Parts:
             for name in taper_settings(x)
         }
         settings |= {name: setting.replace(default=None) for name, setting in own.items()}
-        given = self.source.arguments(settings | settings_of(Excitation, _weights_file), data, place)
-        with self.source.at(*place):
+        settings |= settings_of(Excitation, _weights_file)
+        del settings["receiver"], settings["sky"]  # they belong to the array
+        given = self.source.arguments(settings, data, place) | (shared or {})
+        with self.source.at(*place), self._noting():
             if "file" in given:
                 if "weights" in given:
                     raise InputError("give either weights or file")
-                given["weights"] = _weights_file(given.pop("file"))
+                given["weights"] = _weights_file(given.pop("file"), given.pop("sheet", None))
             return Excitation(**given)
 
 
-def _weights_file(file: Path | None = None) -> Complexes | None:
-    return None if file is None else tables.read_weights(file)
+def _weights_file(file: Path | None = None, sheet: str | int | None = None) -> Complexes | None:
+    return None if file is None else tables.read_weights(file, sheet)
+
+
+def _receiver(
+    file: Path | None = None,
+    noise_temperature: float | None = None,
+    impedance: Complex | None = None,
+    optimum_impedance: Complex | None = None,
+    noise_resistance: float | None = None,
+) -> Receiver:
+    stated = impedance, optimum_impedance, noise_resistance
+    if file is None and noise_temperature is not None:
+        return Receiver(noise_temperature, *stated)
+    if file is None or any(value is not None for value in (noise_temperature, *stated)):
+        raise InputError(
+            "give a noise_temperature, or else only the file of a two-port with noise parameters"
+        )
+    return read_receiver(file)
+
+
+def _sky(
+    file: Path | None = None,
+    temperature: float | None = None,
+    frequency: Frequency | None = None,
+    spectral_index: float = 0.0,
+    ambient_temperature: float = T0,
+) -> Sky:
+    if (file is None) == (temperature is None):
+        raise InputError("give the sky a temperature, or the file of a map")
+    settings: dict[str, Any] = {
+        "frequency": frequency,
+        "spectral_index": spectral_index,
+        "ambient_temperature": ambient_temperature,
+    }
+    return Sky(temperature or 0.0, **settings) if file is None else read_sky(file, **settings)

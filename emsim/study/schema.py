@@ -82,10 +82,19 @@ def inner(setting: Parameter) -> Registry | type | None:
     return next(builders, None)
 
 
-def listed(setting: Parameter) -> Registry | None:
+def listed(setting: Parameter) -> Registry | type | None:
     """What builds each entry of an argument that is a list of tables."""
     entries = get_args(setting.annotation)[:1] if get_origin(setting.annotation) is Sequence else ()
-    return next((x for entry in entries for x in get_args(entry) if isinstance(x, Registry)), None)
+    choices = [x for entry in entries for x in get_args(entry)]
+    return next(
+        (
+            x
+            for kind in (Registry, type)
+            for x in choices
+            if isinstance(x, kind) and (kind is Registry or is_dataclass(x))
+        ),
+        None,
+    )
 
 
 class GroundTable(Table):
@@ -120,6 +129,8 @@ class Shared(Table):
     element: Any = None
     ground: Any = None
     structures: Any = None
+    receiver: Any = None
+    sky: Any = None
     solver: str | None = None
     formulation: str | None = None
     tolerance: float | None = None

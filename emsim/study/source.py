@@ -154,15 +154,20 @@ class Source:
         given = self.parse(self._tables[key], data, place).given()
         for name, value in given.items():
             builder = schema.inner(settings[name])
-            if isinstance(builder, Registry):
-                given[name] = self.build(builder, value, (*place, name))
+            if builder is not None:
+                given[name] = self.made(builder, value, (*place, name))
             elif (kinds := schema.listed(settings[name])) is not None:
-                given[name] = [self.build(kinds, x, (*place, name, n)) for n, x in enumerate(as_list(value))]
-            elif builder is not None:
-                given[name] = self.call(builder, value, (*place, name))
+                given[name] = [self.made(kinds, x, (*place, name, n)) for n, x in enumerate(as_list(value))]
             elif schema.names_file(settings[name]):
                 given[name] = self.beside(value)
         return given
+
+    def made(self, builder: Registry | type, data: object, place: Place) -> Any:
+        return (
+            self.build(builder, data, place)
+            if isinstance(builder, Registry)
+            else self.call(builder, data, place)
+        )
 
     def call(self, builder: Callable[..., T], data: object, place: Place) -> T:
         """Call it with a table's keys as its arguments."""

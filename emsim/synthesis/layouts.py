@@ -185,7 +185,7 @@ def scattered(
     plane: str = "yz",
     centre: Centre = None,
 ) -> Layout:
-    """At random within a circle, with no two closer than `least_spacing`. A `seed` gives one layout for good."""
+    """At random within a circle, with no two closer than `least_spacing`."""
     count, least = _count("count", count), validate.positive("least_spacing", least_spacing)
     radius, points = validate.positive("radius", radius), np.zeros(0, dtype=complex)
     draws = random.Random(validate.whole("seed", seed, 0))  # Python promises that its sequence stays the same

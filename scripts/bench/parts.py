@@ -1,5 +1,6 @@
 """Each part of the benchmark yields rows: what was measured, the result, and any target."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -146,6 +147,35 @@ def radar(repeats: int, peers: bool) -> Iterator[Row]:
         yield "  whole-array PyNEC", f"{figures(whole)}, {ratio:.0f} x", _target("5 x", ratio >= 5)
 
 
+def station(repeats: int, peers: bool) -> Iterator[Row]:
+    layout = os.environ.get("STATION_LAYOUT", "")
+    bare, turned = (harness.ours("station", False, layout, x) for x in (False, True))
+    yield "One LU of order 2,170", f"{bare['unit']:.2f} s", ""
+    result = f"{bare['solve']:.0f} LUs, {bare['megabytes']:.0f} MB with its patterns"
+    yield (
+        f"255 stands on a plane, {bare['segments']:,} segments",
+        result,
+        _target("30 LUs", bare["solve"] <= 30),
+    )
+    for title, run in (
+        ("  all 510 patterns, 1 degree apart", bare),
+        ("  the same, each stand turned and raised", turned),
+    ):
+        met = run["patterns"] <= 25 and run["error"] <= 1e-3
+        yield (
+            title,
+            f"{run['patterns']:.0f} LUs, within {run['error']:.0e} of peak",
+            _target("25 LUs, 1e-3", met),
+        )
+
+
+def meshes(repeats: int, peers: bool) -> Iterator[Row]:
+    run = harness.ours("station", True, os.environ.get("STATION_LAYOUT", ""))
+    result = f"{run['solve']:.0f} LUs, {run['megabytes']:.0f} MB, |S - S'| {run['reciprocity']:.1e}"
+    met = run["solve"] <= 400 and run["megabytes"] <= 12_000
+    yield f"255 stands on meshes, {run['segments']:,} segments", result, _target("400 LUs, 12 GB", met)
+
+
 def _floor(run: dict[str, Any], checks: dict[str, Any]) -> Row:
     result = (
         f"{checks['floor']:.3g} s, {checks['floor'] / run['seconds']:.0%} of ours; needs "
@@ -276,6 +306,8 @@ PARTS: dict[str, Callable[[int, bool], Iterator[Row]]] = {
     "galerkin": galerkin,
     "soil": soil,
     "radar": radar,
+    "station": station,
+    "meshes": meshes,
     "large": large,
     "growth": growth,
     "profile": profile,

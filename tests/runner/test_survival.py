@@ -52,7 +52,7 @@ def start(cli, tmp_path):
 
 def case_files(folder):
     """The solutions; each case's evaluations have a file of their own."""
-    return sorted(path for path in (folder / "run/cases").glob("[0-9a-f]*.h5") if "-" not in path.stem)
+    return sorted((folder / "run/cases").glob("solution-*.h5"))
 
 
 def group_is_gone(process):

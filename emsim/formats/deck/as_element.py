@@ -5,11 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from emsim.errors import EmsimWarning
+from emsim.errors import EmsimWarning, InputError
 from emsim.formats.deck.read import read_deck
 from emsim.geometry.element import Element
 from emsim.geometry.ground import Ground
 from emsim.registry import ELEMENTS, STRUCTURES
+from emsim.solvers.nec.setup import Setup, end_feeds
 
 
 class Imported(NamedTuple):
@@ -20,12 +21,31 @@ class Imported(NamedTuple):
     notes: list[str]
 
 
+def _of_wires(setup: Setup, file: Path) -> Setup:
+    if len(setup.patches):
+        raise InputError(
+            f"{file}: an array cannot have surface patches (SP, SM); replace them with a wire grid, "
+            "or solve the deck alone with emsim solve"
+        )
+    return setup
+
+
 @ELEMENTS("nec")
 def deck_element(file: Path) -> Imported:
     """The antenna of the deck's first run, with its sources as ports."""
     deck = read_deck(file)
     run, notes = deck.runs[0], list(deck.warnings)
-    setup = run.setup
+    setup = _of_wires(run.setup, file)
+    if not setup.sources and setup.plane_waves is not None:
+        raise InputError(
+            f"{file}: its plane wave gives it no port; put an EX 0 in place of each receiver's load, "
+            "and give the study a receiver"
+        )
+    notes += end_feeds(setup.element, setup.ground)
+    if any(source.slope for source in setup.sources):
+        notes.append(
+            "the slope-discontinuity source (EX 5) becomes a port as type 0 does, so its impedance may differ"
+        )
     if any(other.setup.element != setup.element for other in deck.runs):
         notes.append("its sources or loads change between runs; those of the first run are used")
     if (ground := setup.ground) is not None:
@@ -71,7 +91,10 @@ def nec_element(path: str | Path) -> Element:
 def deck_structure(file: Path) -> Imported:
     """The deck's wires and loads, where they stand. Its ground and its frequencies do not count."""
     deck = read_deck(file)
-    element, notes = deck.runs[0].setup.element, [note for note in deck.warnings if "no FR card" not in note]
+    element, notes = (
+        _of_wires(deck.runs[0].setup, file).element,
+        [note for note in deck.warnings if "no FR card" not in note],
+    )
     if element.ports:
         notes.append("a structure is passive, so its sources are left out and their gaps closed")
     return Imported(replace(element, ports=()), None, [f"{file}: {note}" for note in notes])

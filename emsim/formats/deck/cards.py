@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from emsim.errors import InputError
+from emsim.formats.deck import relatives
 from emsim.formats.deck.expressions import LENGTH_SUFFIXES, NAME, NUMBER, SUFFIXES, Symbols, is_number
+from emsim.formats.deck.relatives import LATER_CARDS
 from emsim.formats.text import read_text
 
 MAX_CARDS = 50_000
@@ -24,6 +26,9 @@ GEOMETRY = {
     "GR": (2, 0),
     "GX": (2, 0),
     "GS": (2, 1),
+    "SP": (2, 6),
+    "SM": (2, 6),
+    "SC": (2, 6),
 }
 CONTROL = {
     "GE": (1, 0),
@@ -39,22 +44,19 @@ CONTROL = {
     "ZO": (0, 1),
 }
 EXECUTE = ("XQ", "RP", "NE", "NH")
-OUTPUT_ONLY = ("PT", "PQ", "PL", "CP", "WG")
-UNREAD = (*EXECUTE, *OUTPUT_ONLY, "GD", "NX")
-_PATCH = "a surface patch, which emsim does not model; replace the surface with a wire grid"
-REFUSED = {
-    "SP": _PATCH,
-    "SM": _PATCH,
-    "SC": _PATCH,
-    "GF": "a stored Green's function, which emsim cannot read; put that structure's own cards here",
-    "CW": "NEC-4's catenary wire; replace it with GW cards",
-    "IS": "NEC-4's insulated wire; remove it, or load the wire with an equivalent LD 2 inductance",
+OUTPUT_ONLY = ("PQ", "PL", "CP", "WG")
+OPTIONAL = {"RP": (4, 4), "NE": (4, 6), "NH": (4, 6), "PT": (4, 0), "GD": (4, 4)}
+"""Cards that do not stop a deck if their fields cannot be read."""
+UNREAD = ("XQ", *OUTPUT_ONLY, "NX")
+REFUSED = LATER_CARDS | {
+    "GF": "a stored Green's function, which emsim cannot read; put that structure's own cards here"
 }
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?", re.IGNORECASE)
 _FUSED = re.compile(rf"[-+]?{NUMBER}", re.IGNORECASE)
 _ASSIGNMENT = re.compile(rf"(?<![\w.])({NAME}) *=")
-_PHYSICAL = re.compile(rf"#\d|[\d.)] ?({'|'.join(LENGTH_SUFFIXES)})\b", re.IGNORECASE)
+_DIVIDED = re.compile(rf"^/|/ *({'|'.join(LENGTH_SUFFIXES)})\b", re.IGNORECASE)  # which cancels a unit
+_PHYSICAL = re.compile(rf"#\d|\bawg_\d|[\d.)] ?({'|'.join(LENGTH_SUFFIXES)})\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -103,11 +105,16 @@ def _lines(text: str, comments: list[str]) -> Iterator[tuple[int, str, str]]:
             yield number, name, re.split(r"['!’‘]|\s#(?!\d)|//", line[2:], maxsplit=1)[0].rstrip()
 
 
+def _counts(name: str, rest: str) -> tuple[int, int]:
+    is_plane_wave = name == "EX" and re.match(r"[\s,;]*[123]\b", rest)
+    return (4, 6) if is_plane_wave else (GEOMETRY | CONTROL | OPTIONAL)[name]
+
+
 def _comma_use(name: str, rest: str) -> str:
     """ "none", "separator", "decimal", or "either" where the card reads sensibly both ways."""
     if "," not in rest:
         return "none"
-    whole, reals = (GEOMETRY | CONTROL)[name]
+    whole, reals = _counts(name, rest)
     tokens = [token for token in re.split(r"[\s;]+", rest) if token]
     if "." in rest or any(
         "," in t and (i < whole or not _DECIMAL_COMMA.fullmatch(t)) for i, t in enumerate(tokens)
@@ -194,6 +201,10 @@ class _Reader:
         self.comma_uses = {_comma_use(name, rest) for name, rest in read}
         self.has_points = any("." in rest for _, rest in read)
         self.has_symbols = any(name == "SY" for _, name, _ in self.lines)
+        wires = [
+            _fixed_columns(name, rest) if rest[:8].strip() else None for name, rest in read if name == "GW"
+        ]
+        self.is_in_columns = all(wires)
         self.expression_text = 0
 
     def read(self) -> Cards:
@@ -203,6 +214,8 @@ class _Reader:
                     self.result.cards.append(self._card(line, name, rest))
                 elif name == "SY":
                     self._define(line, rest)
+                elif name in OPTIONAL:
+                    self.result.cards.append(self._optional(line, name, rest))
                 elif name in UNREAD:
                     self.result.cards.append(Card(name, line))
                     if name == "NX":
@@ -217,7 +230,41 @@ class _Reader:
                 raise
             except InputError as error:
                 raise CardError(Card(name, line).at(str(error))) from None
+            self.result.warnings += map(Card(name, line).at, self.symbols.doubts[:3])
+            self.symbols.doubts.clear()
         return self.result
+
+    def _optional(self, line: int, name: str, rest: str) -> Card:
+        try:
+            return self._card(line, name, rest)
+        except InputError:
+            return Card(name, line)
+
+    def _short_fields(self, line: int, name: str, rest: str, free: list[str]) -> list[str]:
+        """A short card's fields: those of NEC-2's columns where it fits them, unless it is only padded."""
+        whole, reals = _counts(name, rest)
+        fixed = _fixed_columns(name, rest)
+        if fixed is None:
+            return free if self.has_symbols else _unfused(free, 9 if name in GEOMETRY else 10)
+        both = [
+            [float(x.lower().replace("d", "e")) if is_number(x) else x for x in (*y, *"0" * 10)][
+                : whole + reals
+            ]
+            for y in (fixed, free)
+        ]
+        if both[0] == both[1] or not all(re.fullmatch(r"[-+]?\d+", x) for x in free[:whole]):
+            return fixed
+        is_padded = not rest[: 8 if name in GEOMETRY else 18].strip() or (
+            not self.is_in_columns and len(free) >= whole + min(1, reals)
+        )
+        if name == "GS" and len(free) == 1:
+            return fixed
+        if is_padded == self.is_in_columns:
+            taken = "as fields parted by blanks" if is_padded else "in NEC-2's fixed columns"
+            self.result.warnings.append(
+                Card(name, line).at(f"it can be read in two ways, and was read {taken}; write every field")
+            )
+        return free if is_padded else fixed
 
     def _note_expression(self, line: int, text: str) -> None:
         self.expression_text += len(text)
@@ -225,7 +272,7 @@ class _Reader:
             raise InputError(
                 f"the deck's expressions pass the limit of {MAX_EXPRESSION_TEXT:,} characters in all"
             )
-        if not self.result.physical_line and "/" not in text and _PHYSICAL.search(text):
+        if not self.result.physical_line and not _DIVIDED.search(text) and _PHYSICAL.search(text):
             self.result.physical_line = line
 
     def _define(self, line: int, rest: str) -> None:
@@ -240,7 +287,7 @@ class _Reader:
             self.symbols.define(name, text)
 
     def _fields(self, line: int, name: str, rest: str) -> list[str]:
-        whole, reals = (GEOMETRY | CONTROL)[name]
+        whole, reals = _counts(name, rest)
         use = _comma_use(name, rest)
         if use == "either" and "decimal" not in self.comma_uses and self.has_points:
             if "separator" not in self.comma_uses and not re.search(r",0+\s*$", rest):
@@ -258,7 +305,7 @@ class _Reader:
             )
         full = 9 if name in GEOMETRY else 10
         if len(fields) < full:
-            fields = _fixed_columns(name, rest) or (fields if self.has_symbols else _unfused(fields, full))
+            fields = self._short_fields(line, name, rest, fields)
         elif len(fields) > full and len(tabbed := [x.strip() for x in rest.split("\t") if x.strip()]) == full:
             fields = tabbed
         if (
@@ -273,8 +320,10 @@ class _Reader:
         return (fields + ["0"] * full)[: whole + reals]
 
     def _card(self, line: int, name: str, rest: str) -> Card:
-        count = (GEOMETRY | CONTROL)[name][0]
+        count = _counts(name, rest)[0]
         fields = self._fields(line, name, rest)
+        if name == "GN" and re.search(r"(?i)\b(nofile|\w+\.nec)\b", rest):
+            raise InputError(relatives.GROUND_FILE)
         percent, values = {}, []
         for index, text in enumerate(fields):
             if text.endswith("%") and (name, index) in _POSITIONS:
@@ -296,4 +345,8 @@ _POSITIONS = {("EX", 2), ("LD", 2), ("LD", 3), ("TL", 1), ("TL", 3), ("NT", 1), 
 
 
 def read_cards(path: Path) -> Cards:
-    return _Reader(read_text(path)).read()
+    relatives.refuse_by_name(path)
+    relatives.refuse_by_text(path, text := read_text(path))
+    found = _Reader(text).read()
+    found.warnings += relatives.doubts(found.comments)
+    return found

@@ -27,7 +27,7 @@ FUNCTIONS: dict[str, Callable[..., float]] = {  # angles are degrees, and log is
     "log10": math.log10,
     "abs": abs,
     "sgn": lambda x: (x > 0) - (x < 0),
-    "int": math.floor,
+    "int": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
     "fix": math.trunc,
     "mod": math.fmod,
     "min": lambda a, b: min(a, b),
@@ -54,7 +54,8 @@ class Symbols:
     """The symbols of a deck so far, in any letter case."""
 
     def __init__(self) -> None:
-        self._values: dict[str, float] = {}
+        self._values = {f"awg_{n}": gauge_radius(str(n)) for n in range(51)}
+        self.doubts: list[str] = []  # readings on which programs differ, since they were last cleared
         self._tokens: list[str] = []
 
     def __contains__(self, name: str) -> bool:
@@ -72,7 +73,7 @@ class Symbols:
             if is_number(text):
                 value = float(text.lower().replace("d", "e"))
             else:
-                self._tokens = ["", *reversed(_TOKEN.findall(text.lower()))]
+                self._tokens = ["", *reversed(self._with_fractions(_TOKEN.findall(text.lower())))]
                 value = self._sum(0)
                 if self._tokens[-1]:
                     raise InputError(f"unexpected {self._tokens[-1]!r}")
@@ -85,6 +86,19 @@ class Symbols:
                 f"{text[:60]!r} has no finite value; look for a division by zero or a bad argument"
             )
         return value
+
+    def _with_fractions(self, tokens: list[str]) -> list[str]:
+        """A unit after a fraction of two numbers belongs to the whole fraction, as in 3/4ft."""
+        for n in range(len(tokens) - 1, 2, -1):
+            top, bar, bottom, unit = tokens[n - 3 : n + 1]
+            if unit in SUFFIXES and bar == "/" and is_number(bottom):
+                if is_number(top) and tokens[max(0, n - 4) : n - 3] not in (["/"], ["^"], ["**"]):
+                    tokens[n - 3 : n] = ["(", top, bar, bottom, ")"]
+                elif top not in SUFFIXES:
+                    self.doubts.append(
+                        f"/{bottom}{unit} was read as /({bottom} {unit}); write brackets to be sure"
+                    )
+        return tokens
 
     def _take(self, *choices: str) -> str:
         return self._tokens.pop() if self._tokens[-1] in choices else ""
@@ -131,7 +145,14 @@ class Symbols:
         if token == "(":
             (value,) = self._arguments(depth)
         elif token in FUNCTIONS and self._take("("):
-            value = float(FUNCTIONS[token](*self._arguments(depth)))
+            arguments = self._arguments(depth)
+            value = float(FUNCTIONS[token](*arguments))
+            if token == "int" and value != math.trunc(arguments[0]):
+                self.doubts.append(
+                    f"int({arguments[0]:.6g}) was rounded to {value:g}, as xnec2c does; other "
+                    "programs truncate, so write "
+                    "fix() for that"
+                )
         elif is_number(token):
             value = float(token.replace("d", "e"))
         elif token[0] == "#" and len(token) > 1:

@@ -6,28 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
+from emsim.constants import C0, ETA0
 from emsim.errors import InputError
 from emsim.formats.deck.cards import EXECUTE, GEOMETRY, OUTPUT_ONLY, Card, CardError, Cards, read_cards
+from emsim.formats.deck.gyrators import current_sources
+from emsim.formats.deck.requests import arrivals, grid_of
 from emsim.formats.deck.structure import Structure, build_structure
-from emsim.geometry.element import LOAD_KINDS, Element, Gap, Line, Load, Network, Port
+from emsim.geometry.element import LOAD_KINDS, Element, Gap, Line, Load, LoadKind, Network, Port
 from emsim.geometry.ground import Ground
-from emsim.solvers.nec.deck import Setup, Source
+from emsim.solvers.nec.plane_waves import PlaneWaves
+from emsim.solvers.nec.setup import MOST_WAVELENGTHS, Setup, Source
 
 MAX_FREQUENCIES = 10_000
 MAX_LOADS = 200_000
 MAX_RUNS = 1000
 DEFAULT_FREQUENCY = 299.8e6
 
-_SOURCES = {
-    1: "a plane wave",
-    2: "a plane wave",
-    3: "a plane wave",
-    4: "a current element in space",
-}
-_LOADS = {
-    6: "type 6 is 4nec2's trap; write it as LD 1 with R = Q x 2 pi f L",
-    7: "type 7 is 4nec2's insulation; write it as an LD 2 inductance, or remove it",
-}
+MOST_PROBES, MOST_FIELDS = 1000, 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +62,16 @@ class _Program:
     refused: str = ""  # why the present excitation cannot be solved
     open_groups: set[str] = field(default_factory=set)  # card groups begun since the last run
     changed: bool = False
+    plane_wave: Card | None = None
+    has_round_cliff: bool = False  # an RP card asks for it
+    printed: Card | None = None  # the last PT
+    second_medium: Card | None = None
+    requests: list[Card] = field(default_factory=list)  # RP, NE and NH cards that wait for their run
 
     def follow(self, cards: list[Card]) -> None:
         last = {name: max((c.line for c in cards if c.name == name), default=0) for name in ("FR", "EX")}
         previous = ""
+        self.has_round_cliff = any(card.name == "RP" and card.whole[:1] == (3,) for card in cards)
         for card in cards:
             group = "TL" if card.name == "NT" else card.name
             try:
@@ -79,15 +80,16 @@ class _Program:
                 if card.name in EXECUTE:
                     # Some editors save RP above FR or EX, and NEC-2 holds NE and NH back during a sweep.
                     early = (not self.frequencies and last["FR"] > card.line) or not (
-                        self.sources or self.refused
+                        self.sources or self.refused or self.plane_wave
                     )
+                    self.requests += [] if card.name == "XQ" else [card]
                     if not early and not (card.name in ("NE", "NH") and len(self.frequencies) > 1):
                         self._run()
                 elif card.name not in OUTPUT_ONLY:
                     if group in ("EX", "LD", "TL"):
                         self._join_group(card, group, previous)
                     getattr(self, card.name.lower().replace("zo", "z0"))(card)
-                    self.changed |= card.name not in ("GD", "NX", "Z0", "ZO")
+                    self.changed |= card.name not in ("GD", "NX", "PT", "Z0", "ZO")
             except CardError:
                 raise
             except InputError as error:
@@ -99,7 +101,8 @@ class _Program:
         if group not in self.open_groups:  # after a run, new cards replace the old ones
             self.open_groups.add(group)
             {"EX": self.sources, "LD": self.loads, "TL": self.links}[group].clear()  # type: ignore[attr-defined]
-            self.refused = "" if group == "EX" else self.refused
+            if group == "EX":
+                self.refused, self.plane_wave = "", None
         elif previous != group:
             self.warnings.append(
                 card.at(
@@ -109,8 +112,50 @@ class _Program:
             )
 
     def _run(self) -> None:
-        if not self.changed:
-            return
+        if self.changed:
+            self._new_run()
+        requests, self.requests = self.requests, []
+        for card in requests if self.runs and not self.refused else ():
+            setup = self.runs[-1].setup
+            try:
+                if setup.plane_waves is not None:
+                    raise InputError("under a plane wave, emsim gives only the currents in the loads")
+                grid = grid_of(card)
+                if (len(grid.points) + sum(len(x.points) for x in setup.grids)) * len(
+                    self.runs[-1].frequencies
+                ) > MOST_FIELDS:
+                    raise InputError(f"the run's grids pass the limit of {MOST_FIELDS:,} values in all")
+                setup.grids.append(grid)
+            except InputError as error:
+                self.warnings.append(card.at(f"{error}. This grid is left out"))
+            if (
+                card.name == "RP"
+                and card.whole
+                and card.whole[0] < 4
+                and setup.ground
+                and setup.ground.radials
+            ):
+                self.warnings.append(
+                    card.at("the gain counts the radial screen, which NEC-2 would do only in RP modes 4 to 6")
+                )
+
+    def _probes(self, element: Element) -> dict[Gap, tuple[int, int]]:
+        """The lumped loads, the ends of networks, and the segments that a PT card names."""
+        lumped = [load for load in element.loads if not load.kind.endswith(("metre", "conductivity"))]
+        gaps = [(load.wire, n) for load in lumped for n in range(load.first, load.last + 1)] + list(
+            element.gaps
+        )
+        if self.printed is not None and self.printed.whole and self.printed.whole[0] >= 0:
+            _, tag, first, last = self.printed.whole
+            gaps += self.structure.segments(tag)[max(0, first - 1) : last or first or None]
+        gaps = list(dict.fromkeys(gaps or self.structure.segments(0)))
+        if len(gaps) > MOST_PROBES:
+            self.warnings.append(
+                f"currents are given on the first {MOST_PROBES:,} segments only; choose with PT"
+            )
+        return {gap: self.structure.address(gap) for gap in gaps[:MOST_PROBES]}
+
+    def _new_run(self) -> None:
         self.changed = False
         self.open_groups.clear()
         if self.refused:
@@ -141,13 +186,26 @@ class _Program:
             self.extended_kernel,
             self.name,
         )
-        setup = Setup(element, sources, self._ground(), self.interaction_range)
+        element, sources, count = current_sources(element, sources, self.structure)
+        if count:
+            self.warnings.append(
+                "a source on a remote stub with a gyrator (NT) was read as a current source on the antenna"
+            )
+        waves = (
+            None if self.plane_wave is None else PlaneWaves(*arrivals(self.plane_wave), self._probes(element))
+        )
+        ground, patches = self._ground(), self.structure.patches
+        points = np.vstack([element.segments.ends, patches[:, 0]])
+        size = np.linalg.norm([*np.ptp(points, axis=0), 2 * points[:, 2].max() if ground else 0])
+        is_vast = bool(size * max(frequencies) > MOST_WAVELENGTHS * C0)
+        setup = Setup(element, sources, ground, self.interaction_range, patches, waves, is_vast)
         self.runs.append(Run(setup, frequencies, self.ground.line if self.ground else 0))
 
     def _symmetric_loads(self) -> tuple[Load, ...]:
         """Where GX or GR comes last, NEC-2 gives every section the loads of the first, and no others."""
-        cell, count = self.structure.cell, len(self.structure.wires)
-        if not cell or (self.structure.tilted and self.end is not None and self.end.whole[0]):
+        is_over_ground, count = self.end is not None and self.end.whole[0], len(self.structure.wires)
+        cell = self.structure.cell_over_ground if is_over_ground else self.structure.cell
+        if not cell:
             return tuple(self.loads)
         first = [load for load in self.loads if load.wire < cell]
         if len(first) * count // cell > MAX_LOADS:
@@ -172,6 +230,9 @@ class _Program:
                 self.ground.whole,
                 self.ground.reals,
             )
+            if kind == 1 and self._is_mininec:
+                assert self.second_medium is not None
+                kind, (permittivity, conductivity) = 3, self.second_medium.reals[:2]
             if kind == 1:
                 return Ground(connected=connected)
             return Ground(
@@ -188,6 +249,17 @@ class _Program:
             )
         return None
 
+    @property
+    def _is_mininec(self) -> bool:
+        """Whether a GD card's medium begins at the origin, over GN 1: NEC-2's MININEC-type ground."""
+        medium, ground = self.second_medium, self.ground
+        if medium is None or ground is None or ground.whole[0] != 1 or not medium.reals:
+            return False
+        return medium.reals[0] >= 1 and not any(medium.reals[2:]) and self.has_round_cliff
+
+    def pt(self, card: Card) -> None:
+        self.printed = card
+
     def ge(self, card: Card) -> None:
         self.end = card
 
@@ -203,9 +275,11 @@ class _Program:
         self.impedance = card.reals[0] if card.reals[0] > 0 else self.impedance
 
     def gd(self, card: Card) -> None:
-        self.warnings.append(
-            card.at("the second ground medium is left out of the gain; impedances do not depend on it")
-        )
+        self.second_medium = card if card.name == "GD" else None
+        if not self._is_mininec:
+            self.warnings.append(
+                card.at("the second ground medium is left out of the gain; impedances do not depend on it")
+            )
 
     def nx(self, card: Card) -> None:
         self.warnings.append(
@@ -245,23 +319,25 @@ class _Program:
 
     def ex(self, card: Card) -> None:
         kind = card.whole[0]
-        if kind in _SOURCES:
+        if kind in (1, 2, 3):
+            self.sources.clear()
+            arrivals(card)
+            self.plane_wave = card
+            return
+        if kind == 4:
             self.refused = card.at(
-                f"type {kind} is {_SOURCES[kind]}, which emsim does not solve; drive the antenna with EX 0, "
-                "whose pattern is its receiving pattern too"
+                "type 4 is NEC-2's current element in space, or NEC-5's current source, which emsim does not "
+                "solve; drive the antenna with EX 0, or with EX 6 for a current"
             )
             return
+        self.plane_wave = None
         if kind not in (0, 5, 6):
             raise InputError(f"type {kind} is no source that emsim knows; use 0 (voltage) or 6 (current)")
-        if kind == 5:
-            self.warnings.append(
-                card.at("the slope-discontinuity source was solved as type 0, so its impedance may differ")
-            )
         gap = self.structure.gap(card, 1)
         if gap in self.sources:
             self.warnings.append(card.at("it replaces an earlier source on the same segment"))
         self.sources[gap] = Source(
-            card.whole[1], self.structure.number(card, 1, 2), complex(*card.reals), kind == 6
+            card.whole[1], self.structure.number(card, 1, 2), complex(*card.reals), kind == 6, kind == 5
         )
 
     def ld(self, card: Card) -> None:
@@ -269,8 +345,8 @@ class _Program:
         if kind == -1:
             self.loads.clear()
             return
-        if not 0 <= kind < len(LOAD_KINDS):
-            raise InputError(_LOADS.get(kind, f"type {kind} is not NEC-2's; use 0 to 5"))
+        if not 0 <= kind <= 7:
+            raise InputError(f"type {kind} is not NEC-2's or 4nec2's; use 0 to 7")
         segments = self.structure.segments(tag)
         first, last = (self.structure.number(card, 1, index) for index in (2, 3))
         if first:
@@ -287,7 +363,9 @@ class _Program:
             values = values[:1]
         for wire, gaps in itertools.groupby(segments, key=lambda gap: gap[0]):
             run = list(gaps)
-            self.loads.append(Load(wire, run[0][1], run[-1][1], LOAD_KINDS[kind], values))
+            self.loads.append(
+                Load(wire, run[0][1], run[-1][1], *_load(kind, values, self.structure.wires[wire].radius))
+            )
         if len(self.loads) > MAX_LOADS:
             raise InputError(f"the loads on single wires pass the limit of {MAX_LOADS:,}")
 
@@ -304,6 +382,24 @@ class _Program:
             self.links.append(Line(*ends, abs(first.real), first.real < 0, length, second, third))
 
     tl = nt
+
+
+def _load(kind: int, values: tuple[float, ...], radius: float) -> tuple[LoadKind, tuple[float, ...]]:
+    """4nec2's trap has a Q of 100 unless it gives one. Its sleeve acts as an inductance in series."""
+    if kind == 6:
+        return "trap", (values[0] or 100, *values[1:])
+    if kind < 6:
+        return LOAD_KINDS[kind], values
+    permittivity, outer, _ = values
+    if permittivity < 1 or outer < radius:
+        raise InputError(
+            "insulation needs a permittivity of 1 or more, and an outer radius beyond the wire's, in metres"
+        )
+    return "series-per-metre", (
+        0,
+        ETA0 / C0 / (2 * np.pi) * (1 - 1 / permittivity) * np.log(outer / radius),
+        0,
+    )
 
 
 def _interpret(path: Path, read: Cards) -> Deck:

@@ -1,5 +1,6 @@
 """A deck's geometry cards carried out, giving straight wires with their tags."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ import numpy as np
 from emsim.constants import Floats, Indices
 from emsim.errors import InputError
 from emsim.formats.deck.cards import Card, CardError
+from emsim.formats.deck.patches import MAX_PATCHES, patches_of
+from emsim.formats.deck.relatives import SEGMENT_END
 from emsim.geometry.array import rotation_matrices
 from emsim.geometry.element import MAX_SEGMENTS, Element, Gap, Wire
 
@@ -24,7 +27,8 @@ class Structure:
     wires: tuple[Wire, ...]
     tags: Indices  # of each wire
     cell: int  # wires in the section that a last GX or GR repeats; 0 if NEC-2 sees no symmetry
-    tilted: bool  # that symmetry no longer suits a ground
+    cell_over_ground: int  # the same where a ground spoils some of that symmetry
+    patches: Floats  # see patches.py
 
     @cached_property
     def _places(self) -> tuple[Indices, Indices]:
@@ -55,9 +59,16 @@ class Structure:
             raise InputError(f"{percent:g}% is not on the wire; give 0 to 100%")
         return max(1, math.ceil(round(percent / 100 * len(self.segments(card.whole[tag_field])), 9)))
 
+    def address(self, gap: Gap) -> tuple[int, int]:
+        """The tag and the segment number that name it."""
+        tag = int(self.tags[gap[0]])
+        return tag, self._tagged[tag].index(gap) + 1
+
     def gap(self, card: Card, tag_field: int) -> Gap:
         tag, number = card.whole[tag_field], self.number(card, tag_field, tag_field + 1)
         segments = self.segments(tag)
+        if number < 0:
+            raise InputError(SEGMENT_END)
         if not 1 <= number <= len(segments):
             owner = f"tag {tag}" if tag else "the structure"
             raise InputError(
@@ -74,12 +85,17 @@ class _Builder:
         self.warnings: list[str] = []
         self._parts = [np.empty((0, 11))]
         self._segments = self._transforms = self.cell = 0
-        self.tilted = False
+        self.tilted = self.mirrored_in_z = False
+        self.patches = np.empty((0, 3, 3))
 
     def build(self, cards: Sequence[Card]) -> Floats:
         for index, card in enumerate(cards):
             try:
-                if card.name == "GW" and not card.reals[6]:
+                if card.name in ("GW", "GA", "GH") and card.whole[1] == 0:
+                    self.warnings.append(card.at("it has no segments, so it is left out, as NEC-2 does"))
+                elif card.name in ("SP", "SM", "SC"):
+                    self._surface(cards, index)
+                elif card.name == "GW" and not card.reals[6]:
                     self._taper(card, cards[index + 1] if index + 1 < len(cards) else card)
                 elif card.name != "GC":
                     getattr(self, card.name.lower())(card)
@@ -88,6 +104,21 @@ class _Builder:
             except InputError as error:
                 raise CardError(card.at(str(error))) from None
         return np.concatenate(self._parts)
+
+    def _surface(self, cards: Sequence[Card], index: int) -> None:
+        if cards[index].name != "SC":
+            corners = list(
+                itertools.takewhile(lambda card: card.name == "SC", itertools.islice(cards, index + 1, None))
+            )
+            self._add_patches(patches_of(cards[index], corners))
+            self.cell = 0
+        elif not index or cards[index - 1].name not in ("SP", "SM", "SC"):
+            raise InputError("it must follow an SP or SM card")
+
+    def _add_patches(self, patches: Floats) -> None:
+        if len(self.patches) + len(patches) > MAX_PATCHES:
+            raise InputError(f"this passes the limit of {MAX_PATCHES:,} patches")
+        self.patches = np.concatenate([self.patches, patches])
 
     def _reserve(self, segments: int) -> None:
         self._segments += segments
@@ -166,9 +197,11 @@ class _Builder:
 
     def _copies(self, rows: Floats, count: int, turn: Floats, shift: Floats, tag_step: int) -> None:
         self._reserve(count * int(rows[:, SEGMENTS].sum()))
-        for _ in range(count if len(rows) else 0):
-            rows = rows.copy()
+        patches = self.patches
+        for _ in range(count if len(rows) or len(patches) else 0):
+            rows, patches = rows.copy(), _moved_patches(patches, turn, shift)
             _move(rows, turn, shift, tag_step)
+            self._add_patches(patches)
             self._parts.append(rows)
 
     def gm(self, card: Card) -> None:
@@ -191,12 +224,13 @@ class _Builder:
             self._copies(rows, count, turn, shift, tag_step)
         else:
             _move(rows, turn, shift, tag_step)
+            self.patches = _moved_patches(self.patches, turn, shift)
 
     def gr(self, card: Card) -> None:
         tag_step, count = card.whole
         if count < 1:
             raise InputError("the structure must occur at least once")
-        self.cell, self.tilted = len(self._so_far()), False
+        self.cell, self.tilted, self.mirrored_in_z = len(self._so_far()), False, False
         self._copies(
             self._parts[0], count - 1, rotation_matrices(np.array([0, 0, 360 / count])), np.zeros(3), tag_step
         )
@@ -206,6 +240,7 @@ class _Builder:
         if not 0 <= planes <= 999:
             raise InputError("give the planes as three digits, such as 110")
         self.cell, self.tilted = sum(map(len, self._parts)), False
+        self.mirrored_in_z = planes % 10 != 0
         for axis in (2, 1, 0):
             if f"{planes:03}"[axis] != "0":
                 self._copies(self._so_far(), 1, np.diag(1 - 2 * np.eye(3)[axis]), np.zeros(3), tag_step)
@@ -220,7 +255,12 @@ class _Builder:
             )
         rows = self._so_far()
         rows[:, :6] *= factor
+        self.patches[:, :2] *= factor
         rows[rows[:, GAUGE] == 0, RADIUS] *= factor
+
+
+def _moved_patches(patches: Floats, turn: Floats, shift: Floats) -> Floats:
+    return patches @ turn.T + np.array([shift, 0 * shift, 0 * shift])
 
 
 def _move(rows: Floats, turn: Floats, shift: Floats, tag_step: int) -> None:
@@ -244,7 +284,10 @@ def _structure(builder: _Builder, cards: Sequence[Card]) -> Structure:
         )
         for row in rows.tolist()
     )
-    return Structure(wires, rows[:, TAG].astype(int), builder.cell, builder.tilted)
+    if not np.abs(builder.patches).max(initial=0) < 1e8:
+        raise CardError("a patch reaches beyond 1e8 m; check its units")
+    over_ground = 0 if builder.tilted else builder.cell * (2 if builder.mirrored_in_z else 1)
+    return Structure(wires, rows[:, TAG].astype(int), builder.cell, over_ground, builder.patches)
 
 
 def build_structure(cards: Sequence[Card], warnings: list[str]) -> Structure:

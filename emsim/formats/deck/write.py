@@ -1,12 +1,17 @@
 """A whole array as plain NEC-2 cards: every wire a GW, and one EX for each port."""
 
+import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from emsim.errors import InputError
 from emsim.formats.request import Request
 from emsim.formats.text import one_line
-from emsim.geometry.element import LOAD_KINDS, Gap
+from emsim.geometry.element import LOAD_KINDS, Gap, Wire
 from emsim.registry import EXPORTS
 from emsim.solvers.solution import AnyDrive, Solution
 
@@ -14,9 +19,46 @@ LEAST_VOLTS = 1e-15
 """Stands for a port at 0 V, which NEC-2 would drive with 1 V."""
 
 
-def _card(name: str, whole: Sequence[int], reals: Sequence[float] = ()) -> str:
-    # Nine digits keep the longest card within the 132 characters that nec2c reads.
-    return " ".join([name, *map(str, whole), *(f"{0 if 0 < abs(x) < 1e-30 else x + 0.0:.9g}" for x in reals)])
+WIDTH = 80
+"""The columns that Fortran NEC-2 reads."""
+CLASSIC_LIMIT = 30
+
+
+def _number(text: str) -> str:
+    """As short as it can be written."""
+    digits, _, exponent = text.partition("e")
+    digits = re.sub(r"^(-?)0\.", r"\1.", digits.rstrip("0").rstrip(".") if "." in digits else digits)
+    return ("0" if digits in ("", "-", "-0") else digits) + (f"e{int(exponent)}" if exponent else "")
+
+
+def _card(name: str, whole: Sequence[int], reals: Sequence[float] = (), ends: Sequence[str] = ()) -> str:
+    """With nine figures, or as many as fit."""
+    for figures in range(9, 2, -1):
+        numbers = (_number(f"{0 if abs(x) < 1e-30 else x:.{figures}g}") for x in reals)
+        if len(card := " ".join([name, *map(str, whole), *ends, *numbers])) <= WIDTH:
+            break
+    return card
+
+
+def _wire_cards(wires: Sequence[Wire], first: int) -> list[str]:
+    """All ends have the same decimals, so that junctions hold. If they are far out, a GM moves them."""
+    ends = np.array([(*wire.start, *wire.end) for wire in wires])
+    needed = int(np.ceil(-np.log10(1e-4 * min(wire.length / wire.segments for wire in wires))))
+    for is_first, shift in ((True, np.zeros(3)), (False, ends.reshape(-1, 3).mean(axis=0).round(3))):
+        for decimals in range(max(10, needed), needed - 1 if is_first else -1, -1):
+            cards = [
+                _card(
+                    "GW",
+                    [tag, wire.segments],
+                    ends=[*(_number(f"{x:.{decimals}f}") for x in row), _number(f"{wire.radius:.6g}")],
+                )
+                for tag, (wire, row) in enumerate(zip(wires, ends - np.tile(shift, 2), strict=True), first)
+            ]
+            if max(map(len, cards)) <= WIDTH:
+                return cards + ([_card("GM", [0, 0], [0, 0, 0, *shift, first])] if shift.any() else [])
+    raise InputError(
+        "the model is too large for its finest wires to be written in 80 columns; move it to the origin"
+    )
 
 
 def _address(*gaps: Gap) -> list[int]:
@@ -40,10 +82,17 @@ def deck_text(solution: Solution, excitation: AnyDrive = None, name: str = "arra
             lines.append("CM Its radial screen is left out")
     if solution.formulation != "nec2":
         lines.append(f"CM The volts are from the {solution.formulation} formulation; NEC-2's currents differ")
+    for count, what in ((len(whole.ports), "sources"), (len(whole.lines) + len(whole.networks), "networks")):
+        if count > CLASSIC_LIMIT:
+            lines.append(
+                f"CM Its {count} {what} pass classic NEC-2's limit of {CLASSIC_LIMIT}; nec2c has none"
+            )
     lines.append("CE")
-    for tag, wire in enumerate(whole.wires, 1):
-        ends = [round(x, 12) for x in (*wire.start, *wire.end)]
-        lines.append(_card("GW", [tag, wire.segments], [*ends, wire.radius]))
+    sizes = [
+        len(body.wires) for body in (*(array.wire_kinds[kind] for kind in array.kind_of), *array.structures)
+    ]
+    for start, stop in itertools.pairwise([0, *itertools.accumulate(sizes)]):
+        lines += _wire_cards(whole.wires[start:stop], start + 1)
     flag, kind, soil = (
         (0, (), ()) if array.ground is None else array.ground.cards(2 * math.pi / solution.wavelength)
     )
@@ -52,7 +101,7 @@ def deck_text(solution: Solution, excitation: AnyDrive = None, name: str = "arra
         lines.append("EK 0")
     if array.ground is not None:
         lines.append(_card("GN", [*kind, 0, 0], soil) if any(soil) else _card("GN", kind[:1]))
-    for load in whole.loads:
+    for load in whole.loads_at(solution.frequency):
         lines.append(
             _card(
                 "LD", [LOAD_KINDS.index(load.kind), load.wire + 1, load.first + 1, load.last + 1], load.values

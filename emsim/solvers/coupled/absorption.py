@@ -10,8 +10,8 @@ from emsim.solvers.coupled.poses import Pairs, find_pairs
 from emsim.solvers.coupled.reduced import Counts
 from emsim.solvers.element import Family
 from emsim.solvers.wires import kernels
-from emsim.solvers.wires.currents import CurrentGroup
 from emsim.solvers.wires.green import Green
+from emsim.solvers.wires.groups import CurrentGroup
 
 WEAKEST = 2e-3
 """Of the strongest current shape: those that count between different elements."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
+from emsim.resources import thread_map
 from emsim.sequences import chunks
 from emsim.solvers.coupled.poses import Poses, longest_integrated
 from emsim.solvers.wires import kernels, skeleton, soil
@@ -85,6 +86,9 @@ class Coupler:
                     fields,
                 )
         return fields
+
+    def core(self, pose: int) -> Complexes:
+        return self.fields(self.poses.rotation_of[[pose]], self.poses.shifts[[pose]])[:, 0]
 
     def __call__(self, rotation_of: Indices, shifts: Floats) -> Complexes:
         tests, (count, columns) = len(self.tests), self.dipoles.moments.shape
@@ -180,8 +184,8 @@ def sample_blocks(poses: Poses, which: Indices, orders: Indices, accuracy: float
     gaps = levels(poses, poses.gap[which], accuracy)
     for gap in np.unique(gaps[gaps > 0]).tolist():
         coupler, chosen = close_coupler(poses, gap, accuracy), which[gaps == gap]
-        cores = coupler.fields(poses.rotation_of[chosen], poses.shifts[chosen]).transpose(1, 0, 2)
-        yield Samples(np.ascontiguousarray(cores), coupler.weights, coupler.dipoles.moments)
+        cores = thread_map(coupler.core, chosen.tolist())
+        yield Samples(np.array(cores), coupler.weights, coupler.dipoles.moments)
     which = which[gaps == 0]
     for order in np.unique(orders[which]).tolist():
         chosen = which[orders[which] == order]

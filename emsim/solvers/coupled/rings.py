@@ -87,7 +87,7 @@ def _circles(plane: Plane, coupler: Coupler, distances: Floats, harmonics: int) 
     """The Fourier coefficients on each circle: (distances, waves, rows, columns)."""
     turns = np.exp(2j * np.pi * np.arange(2 * harmonics + 1) / (2 * harmonics + 1))
     rotation_of, shifts = plane.poses(np.outer(distances, turns).ravel())
-    parts = chunks(len(shifts), 16 * coupler.batch)
+    parts = chunks(len(shifts), min(16 * coupler.batch, len(shifts) / 2))
     samples = np.concatenate(
         thread_map(lambda x: coupler(rotation_of[x], shifts[x]).transpose(1, 0, 2), parts)
     )
@@ -98,21 +98,24 @@ def _circles(plane: Plane, coupler: Coupler, distances: Floats, harmonics: int) 
     return series.view(complex).reshape(len(distances), len(turns), *samples.shape[1:])
 
 
-def _fit(plane: Plane, coupler: Coupler, distances: Floats, size: float, error: float) -> Ring | bool:
+def _fit(
+    plane: Plane, coupler: Coupler, distances: Floats, harmonics: int, nodes: int, error: float
+) -> Ring | bool:
     """The ring; else True if narrower rings may serve, and False if single poses are cheaper."""
-    near, far, nodes = distances[0], distances[-1], int(np.log10(1 / error)) + 3
-    harmonics = int(plane.k * size + nodes * (0.7 + 1.5 * size / near))
+    near, far = distances[0], distances[-1]
     entries = len(coupler.weights) * coupler.dipoles.moments.shape[1]
-    samples = nodes * (2 * harmonics + 1)
-    if samples * (coupler.work + len(distances) * (entries + 15)) > len(distances) * coupler.work:
-        return False
-    inner = (
-        np.abs(_circles(plane, coupler, distances[:1], harmonics)[0, 1:])
-        .reshape(2, harmonics, -1)
-        .max(axis=(0, 2))
-    )
-    if inner[-2:].max() > error * near / 3:
-        return True
+    while True:
+        samples = nodes * (2 * harmonics + 1)
+        if samples * (coupler.work + len(distances) * (entries + 15)) > len(distances) * coupler.work:
+            return False
+        inner = (
+            np.abs(_circles(plane, coupler, distances[:1], harmonics)[0, 1:])
+            .reshape(2, harmonics, -1)
+            .max(axis=(0, 2))
+        )
+        if inner[-2:].max() <= error * near / 3:
+            break
+        harmonics += harmonics // 2 + 1  # a wave in the soil is shorter
     harmonics = min(harmonics, int(np.flatnonzero(np.r_[True, inner > error * near / 10])[-1]) + 1)
     x = np.cos(np.pi * (np.arange(nodes) + 0.5) / nodes)
     circles = _circles(plane, coupler, 2 / (1 / near + 1 / far + x * (1 / near - 1 / far)), harmonics)
@@ -134,17 +137,23 @@ def rings(
         order = np.argsort(distances)
         which, distances = which[order], distances[order]
         edges = [*np.searchsorted(distances, size * np.array([1.5, 3.5])).tolist(), len(which)]
-        pending = list(itertools.pairwise(edges))
+        pending, failed, digits = list(itertools.pairwise(edges)), np.inf, int(np.log10(1 / error)) + 3
         while pending:
             start, stop = pending.pop()
-            if stop - start < LEAST_POSES / 2 or distances[stop - 1] < 1.05 * distances[start]:
+            if stop - start < LEAST_POSES / 2 or distances[stop - 1] < 1.01 * distances[start]:
                 continue
             bearings = np.exp(2j * np.pi * np.arange(48) / 48)
             if (coupler := coupler_for(*plane.poses(distances[start] * bearings))) is None:
                 continue
-            ring = _fit(plane, coupler, distances[start:stop], size, error)
+            # Once a ring fails, a wave in the soil is at work: it needs more terms, and rings no wider.
+            width, more = distances[stop - 1] - distances[start], 1 if np.isinf(failed) else 1.6
+            harmonics = int(more * plane.k * size + digits * (0.7 + 1.5 * size / distances[start]))
+            ring = width > 0.8 * failed or _fit(
+                plane, coupler, distances[start:stop], harmonics, int(more * digits), error
+            )
             if isinstance(ring, Ring):
                 yield which[start:stop], ring
             elif ring:
-                middle = int(np.searchsorted(distances, np.sqrt(distances[start] * distances[stop - 1])))
+                failed = failed if width > 0.8 * failed else width
+                middle = int(np.searchsorted(distances, (distances[start] + distances[stop - 1]) / 2))
                 pending += [(start, middle), (middle, stop)]

@@ -20,11 +20,15 @@ from emsim.solvers.coupled.structures import Structures
 from emsim.solvers.element import Family, families, own_s, solve_apart
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Method
-from emsim.solvers.wires.currents import CurrentGroup, WireCurrents
+from emsim.solvers.wires.currents import WireCurrents
 from emsim.solvers.wires.green import Green
+from emsim.solvers.wires.groups import CurrentGroup
 
 GUARD = 0.03
 """Modes down to this fraction of the threshold are kept as guards."""
+
+HEAD_START = 10
+"""Large elements have many weak modes, and are first tried with a threshold this much higher."""
 
 THREADED_FROM = 500
 """Unknowns below which BLAS threads cost more than they save."""
@@ -110,12 +114,13 @@ def prepare(array: Array, frequency: float, method: Method, mutual: bool = True)
 def solve_coupled(array: Array, frequency: float, method: Method, mutual: bool = True) -> Solution:
     """Add modes until the error estimate is within the tolerance. Without `mutual`, each element is alone."""
     tolerance, threads = method.tolerance, resources.threads()
-    is_heavy = bool(array.structures) or max(kind.segment_count for kind in array.kinds) > LARGE
+    is_large = max(kind.segment_count for kind in array.kinds) > LARGE
+    is_heavy = is_large or bool(array.structures)
     with resources.limit_threads(threads if is_heavy else 1):
         if array.body_count == 1:
             return replace(solve_apart(array, frequency, method), solver="coupled", error_estimate=0.0)
         prepared = prepare(array, frequency, method, mutual)
-        threshold = tolerance
+        threshold = tolerance * (HEAD_START if is_large else 1)
         while True:
             reductions = prepared.reductions(threshold)
             totals = prepared.totals(reductions)

@@ -15,8 +15,8 @@ from emsim.solvers.coupled.modes import Sample
 from emsim.solvers.coupled.reduced import ReducedSystem
 from emsim.solvers.element import Family
 from emsim.solvers.task import Method
-from emsim.solvers.wires.currents import CurrentGroup
 from emsim.solvers.wires.green import Green
+from emsim.solvers.wires.groups import CurrentGroup
 from emsim.solvers.wires.moments import MomentModel, induced, soil_power
 
 SAMPLED = 6

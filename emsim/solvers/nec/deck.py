@@ -1,49 +1,31 @@
 """One antenna solved with the sources that a NEC deck gives it, over any of NEC-2's grounds."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from emsim.constants import C0, Complexes, Floats
-from emsim.errors import InputError, SolverError
+from emsim.constants import C0, ETA0, Complexes, Floats
+from emsim.errors import SolverError
 from emsim.geometry.array import Array
-from emsim.geometry.checks import Finding, check_ground, check_mesh, check_wiring, require_sound
-from emsim.geometry.element import Element
 from emsim.geometry.frame import X, spherical
-from emsim.geometry.ground import Ground
-from emsim.solvers.cost import nec_cost, require_memory
 from emsim.solvers.drive import impedances, source_waves
-from emsim.solvers.far_field import decibels
+from emsim.solvers.far_field import FarField, decibels
+from emsim.solvers.nec.by_cards import Radiating, solve_by_cards
+from emsim.solvers.nec.plane_waves import Reception, received_currents
+from emsim.solvers.nec.setup import Grid, Setup, Source
 from emsim.solvers.peak import Peak
 from emsim.solvers.power import PowerBudget
 from emsim.solvers.solution import Solution
 from emsim.solvers.sphere import Sphere
 from emsim.solvers.task import Method
 from emsim.solvers.whole import solve_whole
+from emsim.solvers.wires.currents import WireCurrents
+from emsim.solvers.wires.magnetic import magnetic_field
 
 NEC_C0 = 299.8e6
 """NEC-2's speed of light. A deck was tuned with it, and a sharp resonance shows the difference."""
-REFLECTION_HEIGHT = 0.2
-"""Wavelengths below which reflection coefficients are a rough model of the ground."""
 MOST_SPAN = 100
 """Wavelengths up to which the pattern is sampled in full."""
-
-
-@dataclass(frozen=True)
-class Source:
-    tag: int
-    segment: int
-    value: complex  # peak volts, or amperes
-    current: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    element: Element  # with a port for each source
-    sources: tuple[Source, ...]
-    ground: Ground | None
-    interaction_range: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +43,9 @@ class Driven:
     elevation_cut: Floats  # (2, n): angle from the zenith in the peak's plane, and dBi
     azimuth_cut: Floats  # (2, n): phi on the peak's cone, and dBi
     remedy: str  # if the power balance fails
+    fields: tuple[
+        tuple[Grid, Complexes], ...
+    ]  # r E theta and r E phi, or E or H as x, y and z; (points, parts)
 
     @property
     def impedances(self) -> Complexes:
@@ -98,53 +83,6 @@ class Driven:
         }
 
 
-def setup_warnings(setup: Setup, frequencies: Sequence[float], formulation: str) -> Iterator[str]:
-    """Raise what makes the model unsolvable; yield what makes it doubtful. Decks break rules on purpose."""
-    element, ground = setup.element, setup.ground
-    if not setup.sources:
-        raise InputError("there is no source; add an EX 0 card")
-    cost = nec_cost(element.segment_count, len(element.gaps))
-    require_memory(cost.memory, f"{element.segment_count:,} segments", "use fewer segments")
-    findings: list[Finding] = [
-        f if f.coincident else replace(f, severity="warning") for f in check_wiring(element)
-    ]
-    if ground is not None:
-        findings += check_ground(Array(element, ground=ground))
-    require_sound(findings)
-    findings += check_mesh(element, min(frequencies), max(frequencies), element.extended_kernel, formulation)
-    yield from (finding.message.removeprefix(f"{element.name}: ") for finding in findings)
-    if ground is None:
-        return
-    segments = element.segments
-    touching = ground.contacts(segments).any()
-    height = max(0.0, segments.ends[:, 2].min()) * min(frequencies) / C0
-    if touching and not ground.connected:
-        yield (
-            "a wire ends on the ground, but GE is not 1, so no current passes into it; use GE 1 to connect it"
-        )
-    if touching and ground.connected and ground.radials and ground.is_approximate:
-        yield "a wire ends on real ground under a radial screen, whose loss NEC-2 leaves out of the impedance"
-    # Beyond a wavelength NEC-2 changes to Norton's approximation, which programs implement differently.
-    span = np.linalg.norm([*np.ptp(segments.ends[:, :2], axis=0), 2 * segments.ends[:, 2].min()])
-    if formulation != "nec2":
-        if ground.is_approximate:
-            taken = ground.for_currents().describe()
-            yield f"this formulation has no GN 0, so the currents are those over {taken}"
-        return
-    if ground.is_sommerfeld and height < 0.5 and span * max(frequencies) / C0 > 0.95:
-        yield (
-            f"the antenna spans a wavelength or more, {height:.2g} wavelength over a Sommerfeld ground "
-            "(GN 2), where "
-            "NEC-2 programs can disagree widely; compare with GN 0 to see how much the ground model matters"
-        )
-    if ground.model == "reflection" and height < REFLECTION_HEIGHT and not touching:
-        yield (
-            f"wires come within {height:.2g} wavelength of a reflection-coefficient ground (GN 0), "
-            "which is only "
-            f"approximate below {REFLECTION_HEIGHT} wavelength"
-        )
-
-
 def _sphere(solution: Solution, waves: Complexes) -> Sphere:
     """The pattern's detail follows the size of what radiates, which a remote dummy wire does not."""
     segments, ground = solution.array.segments, solution.array.ground
@@ -158,19 +96,61 @@ def _sphere(solution: Solution, waves: Complexes) -> Sphere:
     return Sphere.around(np.eye(3), spans, ground)
 
 
-def solve_driven(setup: Setup, frequency: float, formulation: str) -> Driven:
+def _by_algebra(setup: Setup, frequency: float, formulation: str) -> Radiating:
     array = Array(setup.element, ground=setup.ground)
-    solution = solve_whole(array, frequency * C0 / NEC_C0, Method(formulation), True, setup.interaction_range)
+    solution = solve_whole(array, frequency, Method(formulation), True, setup.interaction_range)
     kinds = np.array(["current" if source.current else "voltage" for source in setup.sources])
     values = np.array([source.value for source in setup.sources], dtype=complex)
     waves = source_waves(solution.s, array.reference_impedance, kinds, values)
     if not 0 < np.abs(waves).max() < 1e100:
         raise SolverError("the solution is not finite; check the dimensions, loads and networks")
     solution = replace(solution, extent=_sphere(solution, waves))
-    power, intensity = solution.power_budget(waves), solution.intensity(waves)
-    power = power if power.accepted > 0 else replace(power, accepted=np.nan)
-    peak = Peak.towards(solution.sphere.peak(intensity, X), intensity, power.accepted, array.ground)
-    field = solution.far_field(peak.theta_deg, peak.phi_deg, waves)
+    currents = solution.radiator
+    assert isinstance(currents, WireCurrents)
+    pattern = currents.pattern(waves[:, None])
+    return Radiating(
+        solution.port_voltages(waves),
+        solution.port_currents(waves),
+        solution.power_budget(waves),
+        solution.sphere,
+        lambda directions: pattern(directions)[..., 0],
+        lambda card, points: (
+            currents.near_field(points, waves) if card == "NE" else magnetic_field(currents, points, waves)
+        ),
+        solution.remedy,
+    )
+
+
+def solve_plane_waves(setup: Setup, frequency: float, formulation: str) -> Reception:
+    assert setup.plane_waves is not None
+    model = setup.element, setup.ground, setup.plane_waves
+    return Reception(
+        frequency, setup.plane_waves, received_currents(*model, frequency * C0 / NEC_C0, formulation)
+    )
+
+
+def solve_driven(setup: Setup, frequency: float, formulation: str, patterns: bool = False) -> Driven:
+    """The RP cards' grids are worked out only with `patterns`."""
+    true = frequency * C0 / NEC_C0
+    solved = (
+        solve_by_cards(setup, true)
+        if setup.needs_cards(formulation)
+        else _by_algebra(setup, true, formulation)
+    )
+    power = solved.power if solved.power.accepted > 0 else replace(solved.power, accepted=np.nan)
+
+    def intensity(directions: Floats) -> Floats:
+        field = solved.far(directions.reshape(-1, 3)).reshape(directions.shape)
+        return (field.real**2 + field.imag**2).sum(axis=-1) / (2 * ETA0)
+
+    def on(grid: Grid) -> Complexes:
+        if grid.card != "RP":
+            return solved.near(grid.card, grid.points)
+        directions, *units = spherical(*grid.points.T)
+        return (np.stack(units, axis=1) @ solved.far(directions)[..., None])[..., 0]
+
+    peak = Peak.towards(solved.sphere.peak(intensity, X), intensity, power.accepted, setup.ground)
+    field = FarField(*on(Grid("RP", np.array([[peak.theta_deg, peak.phi_deg]])))[0])
     hand = "right" if abs(field.rhcp) > abs(field.lhcp) else "left"
 
     def gain(theta: Floats | float, phi: Floats | float) -> Floats:
@@ -181,13 +161,14 @@ def solve_driven(setup: Setup, frequency: float, formulation: str) -> Driven:
     return Driven(
         frequency,
         setup.sources,
-        solution.port_voltages(waves),
-        solution.port_currents(waves),
+        solved.volts,
+        solved.amperes,
         peak,
         float(field.axial_ratio_db),
         hand if field.axial_ratio_db < 40 else "linear",
         power,
         np.array([down, gain(down, peak.phi_deg)]),
         np.array([round_, gain(peak.theta_deg, round_)]),
-        solution.remedy,
+        solved.remedy,
+        tuple((grid, on(grid)) for grid in setup.grids if patterns or grid.card != "RP"),
     )

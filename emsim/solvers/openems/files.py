@@ -95,7 +95,8 @@ def model_xml(
             dump = _shapes(
                 parts, "DumpBox", [box], Name=f"{field}{face}", DumpType=kind, DumpMode=1, FileType=1
             )
-            _add(dump, "FD_Samples", frequencies)
+            # openEMS samples at just the Nyquist rate of the highest, so one that is not used comes last.
+            _add(dump, "FD_Samples", [*frequencies, 2 * max(frequencies)])
     grid = _add(structure, "RectilinearGrid", DeltaUnit=1, CoordSystem=0)
     for name, lines in zip("XYZ", board.lines, strict=True):
         _add(grid, f"{name}Lines", lines)
@@ -125,6 +126,13 @@ def read_spectrum(path: Path, frequencies: Sequence[float]) -> Complexes:
     return 2 * (time[1] - time[0]) * np.exp(-2j * np.pi * np.outer(frequencies, time)) @ value
 
 
+def _stored(group: h5py.Group, name: str) -> Complexes:
+    """(theta, phi). Later releases store it so, whole; 0.0.36 and before store two parts as (phi, theta)."""
+    return (
+        group[name][()] if name in group else (group[f"{name}_real"][()] + 1j * group[f"{name}_imag"][()]).T
+    )
+
+
 def read_far_field(folder: Path, frequencies: Sequence[float], theta: Floats, phi: Floats) -> Complexes:
     """r E as (frequencies, theta, phi, xyz)."""
     _, *axes = spherical(theta[:, None], phi)
@@ -132,6 +140,9 @@ def read_far_field(folder: Path, frequencies: Sequence[float], theta: Floats, ph
     with h5py.File(folder / FAR_FIELD, "r", locking=False) as file:
         for index, frequency in enumerate(frequencies):
             for name, axis in zip(("E_theta", "E_phi"), axes, strict=True):
-                real, imag = (file[f"nf2ff/{name}/FD/f{index}_{part}"][()].T for part in ("real", "imag"))
-                out[index] += (real + 1j * imag)[..., None] * axis * np.exp(2j * np.pi * frequency / C0)
+                out[index] += (
+                    _stored(file[f"nf2ff/{name}/FD"], f"f{index}")[..., None]
+                    * axis
+                    * np.exp(2j * np.pi * frequency / C0)
+                )
     return out

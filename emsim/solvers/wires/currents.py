@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emsim.constants import ETA0, Complexes, Floats, Indices
+from emsim.constants import ETA0, Complexes, Floats
 from emsim.geometry.array import Array
 from emsim.geometry.ground import Ground
 from emsim.geometry.segments import Segments
@@ -14,84 +14,15 @@ from emsim.resources import thread_map
 from emsim.sequences import chunks
 from emsim.solvers.radiator import Dataset, Pattern, Radiator
 from emsim.solvers.sphere import Sphere
-from emsim.solvers.wires import kernels
+from emsim.solvers.wires import harmonics
 from emsim.solvers.wires.green import Green
-from emsim.solvers.wires.losses import wire_loss
+from emsim.solvers.wires.groups import FIELD_ACCURACY, Batch, CurrentGroup
+from emsim.solvers.wires.losses import network_loss, segment_resistances
 from emsim.solvers.wires.near import Copies, near_field
-from emsim.solvers.wires.shapes import as_dipoles, wave_order
+from emsim.solvers.wires.shapes import as_dipoles
 
-FIELD_ACCURACY = 3e-4  # of one segment's field at its worst angle; whole fields come out far closer
-
-
-@dataclass(frozen=True, eq=False)
-class _Batch:
-    """Copies of one set of point dipoles: element pattern times array factor, mode by mode."""
-
-    points: Floats  # (3, dipoles)
-    vectors: Complexes  # (dipoles, 3, modes)
-    places: Floats  # (3, copies)
-    amplitudes: Complexes  # (copies, modes, columns)
-
-    def towards(self, wavevectors: Floats, weights: Complexes | None = None) -> Complexes:
-        count, phases = len(wavevectors), kernels.phases(wavevectors, self.points)
-        patterns = (phases if weights is None else phases * weights) @ self.vectors.reshape(
-            len(self.vectors), -1
-        )
-        factors = kernels.phases(wavevectors, self.places) @ self.amplitudes.reshape(len(self.amplitudes), -1)
-        return patterns.reshape(count, 3, -1) @ factors.reshape(count, *self.amplitudes.shape[1:])
-
-
-@dataclass(frozen=True, eq=False)
-class CurrentGroup:
-    """Copies of one set of segments, whose currents are a shared basis times their own coefficients."""
-
-    segments: Segments
-    positions: Floats  # (members, 3)
-    orientations: Floats  # (members, 3, 3)
-    first_segment: Indices  # (members,): where each starts among the array's segments
-    basis: Complexes  # (3, segments, modes): the terms of shapes.py
-    coefficients: Complexes  # (members, modes, ports), per unit incident wave
-
-    @staticmethod
-    def single(segments: Segments, first: int, terms: Complexes) -> "CurrentGroup":
-        """Segments where they stand, with their terms for each port."""
-        ports = np.eye(terms.shape[2], dtype=complex)[None]
-        return CurrentGroup(segments, np.zeros((1, 3)), np.eye(3)[None], np.array([first]), terms, ports)
-
-    def placed(self) -> Segments:
-        return Segments.join(
-            [self.segments.placed(*x) for x in zip(self.orientations, self.positions, strict=True)]
-        )
-
-    def flat(self, amplitudes: Complexes) -> Complexes:
-        """The terms of `placed`, for `amplitudes` (members, modes, columns)."""
-        return (self.basis[:, None] @ amplitudes).reshape(3, -1, amplitudes.shape[2])
-
-    def order(self, k: float) -> int:
-        return wave_order(k * self.segments.lengths.max(), FIELD_ACCURACY)
-
-    def batches(self, k: float, amplitudes: Complexes) -> list[_Batch]:
-        """Members that are turned alike radiate each mode once. The rest radiate their sums, all together."""
-        dipoles = as_dipoles(self.segments, k, self.basis, self.order(k))
-        modes, columns = amplitudes.shape[1:]
-        orientations, which, counts = np.unique(
-            self.orientations, axis=0, return_inverse=True, return_counts=True
-        )
-        batches, lone = [], []
-        for index, turn in enumerate(orientations):
-            members = np.flatnonzero(which.ravel() == index)
-            points, directions = turn @ dipoles.points, (turn @ dipoles.directions).T[:, :, None]
-            if counts[index] == 1 and columns <= modes:
-                moments = dipoles.moments @ amplitudes[members[0]]
-                lone.append((points + self.positions[members].T, directions * moments[:, None]))
-            else:
-                vectors = directions * dipoles.moments[:, None]
-                batches.append(_Batch(points, vectors, self.positions[members].T, amplitudes[members]))
-        if lone:
-            points, vectors = np.hstack([part[0] for part in lone]), np.vstack([part[1] for part in lone])
-            batches.append(_Batch(points, vectors, np.zeros((3, 1)), np.eye(columns)[None]))
-        return batches
-
+MANY_FIELDS = 1_000_000
+"""Directions times ports from which patterns on a grid are interpolated."""
 
 _STORED = {  # of a CurrentGroup: units and dimensions
     "positions": ("m", "member,xyz"),
@@ -121,7 +52,7 @@ class WireCurrents(Radiator):
         power = self.in_soil() if callable(self.in_soil) else self.in_soil
         return (power + power.conj().T) / 2
 
-    def _one_batch(self, amplitudes: list[Complexes]) -> tuple[_Batch, Floats]:
+    def _one_batch(self, amplitudes: list[Complexes]) -> tuple[Batch, Floats]:
         """Every dipole where it stands, and the centre of its segment."""
         segments, order = (
             Segments.join([g.placed() for g in self.groups]),
@@ -130,7 +61,7 @@ class WireCurrents(Radiator):
         terms = np.concatenate([g.flat(x) for g, x in zip(self.groups, amplitudes, strict=True)], axis=1)
         dipoles = as_dipoles(segments, self.k, terms, order)
         vectors = dipoles.directions.T[:, :, None] * dipoles.moments[:, None]
-        batch = _Batch(dipoles.points, vectors, np.zeros((3, 1)), np.eye(terms.shape[2])[None])
+        batch = Batch(dipoles.points, vectors, np.zeros((3, 1)), np.eye(terms.shape[2])[None])
         return batch, np.repeat(segments.centres, order, axis=0)
 
     def pattern(self, waves: Complexes | None) -> Pattern:
@@ -196,46 +127,66 @@ class WireCurrents(Radiator):
         if self.ground is not None:
             field[self.ground.height(points) < 0] = 0
             if not self.ground.for_currents().lossless and (outside := field.any(axis=1)).any():
-                field[outside] += self._soil_field(points[outside], waves)
+                segments, terms = self.flat(waves)
+                green = Green.over(self.ground, self.k, segments, 10 * FIELD_ACCURACY, points[outside])
+                field[outside] += green.soil_field(points[outside], segments, terms)
         return field
 
-    def _soil_field(self, points: Floats, waves: Complexes) -> Complexes:
-        segments = Segments.join([group.placed() for group in self.groups])
-        terms = np.concatenate(
-            [g.flat(g.coefficients @ waves[:, None]) for g in self.groups], axis=1
-        ).T.ravel()
-        green = Green.over(self.ground, self.k, segments, 10 * FIELD_ACCURACY, points)
+    def flat(self, waves: Complexes) -> tuple[Segments, Complexes]:
+        """Every segment where it stands, and its terms (3, segments, 1)."""
+        terms = [group.flat(group.coefficients @ waves[:, None]) for group in self.groups]
+        return Segments.join([group.placed() for group in self.groups]), np.concatenate(terms, axis=1)
 
-        def field(part: slice) -> Complexes:
-            return green.soil_fields(points[part], segments).reshape(-1, 3, len(terms)) @ terms
+    def port_fields(self, theta: Floats, phi: Floats) -> Complexes:
+        ground, ports = self.ground, self.groups[0].coefficients.shape[2]
+        is_level = ground is None or (ground.axis == "z" and not ground.radials)
+        if is_level and len(theta) * ports > MANY_FIELDS and theta.min() >= 0 and theta.max() <= 180:
+            is_grid = 10 * len(np.unique(theta)) < len(theta)
+            if is_grid and harmonics.sample_count(self.groups, self.k) < 4 * len(theta):
+                return harmonics.harmonics(self.groups, self.k).fields(theta, phi, ground)
+        return super().port_fields(theta, phi)
 
-        return np.concatenate(thread_map(field, chunks(len(points), 50_000 / len(segments))))
+    def wire_loss(self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes) -> Complexes:
+        total = np.zeros((waves.shape[1],) * 2, dtype=complex)
+        if array.lossless:
+            return total
+        resistances = segment_resistances(array, self.k)
+        for group in self.groups:
+            own, x = (
+                resistances[group.first_segment[0] :][: len(group.segments), None],
+                group.coefficients @ waves,
+            )
+            total += (
+                np.tensordot(x.conj(), group.basis[0].conj().T @ (own * group.basis[0]) @ x, ([0, 1], [0, 1]))
+                / 2
+            )
+        if any(kind.has_lossy_network for kind in array.wire_kinds):
+            currents = np.column_stack([self.centre_currents(column) for column in waves.T])
+            total += network_loss(array, self.k, currents, volts, amperes)
+        return total
 
-    def wire_loss(self, array: Array, waves: Complexes, volts: Complexes, amperes: Complexes) -> float:
-        return (
-            0.0 if array.lossless else wire_loss(array, self.k, self.centre_currents(waves), volts, amperes)
-        )
-
-    def ground_loss(self, sphere: Sphere, waves: Complexes) -> float:
+    def ground_loss(self, sphere: Sphere, waves: Complexes | None) -> Complexes:
         """What the currents give to the field, less what of it rises into the sky.
 
         It owes nothing to the ports' voltages, so the power balance stays a check.
         """
         if (ground := self.ground) is None or ground.lossless:
-            return 0.0
+            return np.zeros((1, 1), dtype=complex)
         if self.soil_power is None and ground.model != "mininec":
-            return np.nan
+            return np.full((1, 1), np.nan)
         directions, solid_angles = sphere.quadrature()
 
-        def power(below: Ground | None, towards: Floats) -> float:
-            field = replace(self, ground=below).pattern(waves[:, None])(towards)
-            return float(solid_angles @ (np.abs(field) ** 2).sum(axis=(1, 2))) / (2 * ETA0)
+        def power(below: Ground | None, towards: Floats) -> Complexes:
+            return replace(self, ground=below).overlap(towards, solid_angles, waves)
 
         given = power(Ground(ground.axis, ground.position), directions)
         if self.soil_power is not None:
-            share = -ground.image_current(self.k).real
-            free = power(None, directions) + power(None, -directions)
-            given = share * given + (1 - share) * free + float((waves.conj() @ self.soil_power @ waves).real)
+            share, free = (
+                -ground.image_current(self.k).real,
+                power(None, directions) + power(None, -directions),
+            )
+            given = share * given + (1 - share) * free
+            given += self.soil_power if waves is None else waves.conj().T @ self.soil_power @ waves
         return given - power(ground, directions)
 
     def datasets(self) -> dict[str, Dataset]:

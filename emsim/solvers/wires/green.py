@@ -7,6 +7,8 @@ import numpy as np
 from emsim.constants import Complexes, Floats
 from emsim.geometry.ground import Ground
 from emsim.geometry.segments import Segments
+from emsim.resources import thread_map
+from emsim.sequences import chunks
 from emsim.solvers.wires import kernels, soil, sommerfeld
 from emsim.solvers.wires.shapes import gauss, wave_order
 
@@ -33,8 +35,9 @@ class Green:
         tolerance: float,
         points: Floats | None = None,
         reach: float = 1,
+        below: float = 0,
     ) -> "Green":
-        """For fields of these segments on each other, or at `points`; and `reach` times as far across."""
+        """For these segments' fields on each other or at `points`; `reach` times as far; `below` lower."""
         if ground is None:
             return Green(k, tolerance=tolerance)
         ground, table = ground.for_currents(), None
@@ -43,7 +46,7 @@ class Green:
             wires, seen = (
                 ground.height(x).clip(0) for x in (segments.ends, segments.ends if points is None else points)
             )
-            lowest = max(wires.min() + seen.min(), LOWEST * segments.lengths.min())
+            lowest = max(wires.min() + seen.min() - below, LOWEST * segments.lengths.min())
             farthest = float(np.linalg.norm(np.ptp(places, axis=0) * (1 - ground.normal)))
             limits = reach * farthest, lowest, max(lowest, wires.max() + seen.max())
             table = sommerfeld.table(k, ground.complex_permittivity(k), *limits, TABLE_SHARE * tolerance)
@@ -66,3 +69,11 @@ class Green:
         )
         out[..., 1] *= -1  # the reversed direction also reversed the distance along it
         return out
+
+    def soil_field(self, points: Floats, segments: Segments, terms: Complexes) -> Complexes:
+        """Their sum, for one column of `terms`."""
+
+        def field(part: slice) -> Complexes:
+            return self.soil_fields(points[part], segments).reshape(-1, 3, terms.size) @ terms.T.ravel()
+
+        return np.concatenate(thread_map(field, chunks(len(points), 50_000 / len(segments))))

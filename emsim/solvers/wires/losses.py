@@ -31,7 +31,7 @@ def _load_impedance(load: Load, omega: float, length: float, radius: float) -> c
 def segment_impedances(element: Element, k: float) -> Complexes:
     """Ohms in series with each segment."""
     out = np.zeros(element.segment_count, dtype=complex)
-    for load in element.loads:
+    for load in element.loads_at(k * C0 / (2 * np.pi)):
         wire, first = element.wires[load.wire], element.index((load.wire, load.first))
         out[first : first + load.last - load.first + 1] += _load_impedance(
             load, k * C0, wire.length / wire.segments, wire.radius
@@ -39,36 +39,29 @@ def segment_impedances(element: Element, k: float) -> Complexes:
     return out
 
 
-def _network_loss(
-    element: Element, k: float, currents: Complexes, volts: Complexes, amperes: Complexes
-) -> Floats:
-    """Of each copy, from its wires' `currents` and its ports' values, each (copies, ...).
+def segment_resistances(array: Array, k: float) -> Floats:
+    """Ohms in series with each of the array's segments."""
+    each = [segment_impedances(element, k).real for element in (*array.wire_kinds, *array.structures)]
+    return np.concatenate([*(each[kind] for kind in array.kind_of), *each[len(array.kinds) :]])
+
+
+def network_loss(
+    array: Array, k: float, currents: Complexes, volts: Complexes, amperes: Complexes
+) -> Complexes:
+    """The power form between columns of the `currents` at all centres, and of the values at all ports.
 
     It is what enters the networks at the gaps, whose voltages follow from those by nodal analysis.
     """
-    system, gaps, ports = nodal_matrix(element, k), len(element.gaps), len(element.ports)
-    entering = np.zeros((len(system), len(currents)), dtype=complex)
-    entering[:gaps] = -currents[:, element.gap_segments].T
-    entering[:ports] += amperes.T
-    known = np.vstack([system, np.eye(ports, len(system)) / ETA0]), np.vstack([entering, volts.T / ETA0])
-    voltages = np.linalg.lstsq(*known)[0][:gaps]
-    return (voltages.conj() * entering[:gaps]).real.sum(axis=0) / 2
-
-
-def wire_loss(array: Array, k: float, currents: Complexes, volts: Complexes, amperes: Complexes) -> float:
-    """Watts, from the `currents` at all segments' centres and the values at all ports."""
-    total = 0.0
-    for index, element in enumerate(array.wire_kinds):
-        members = np.flatnonzero(array.kind_of == index)
-        own = currents[array.segment_offsets[members, None] + np.arange(element.segment_count)]
-        total += (np.abs(own) ** 2 @ segment_impedances(element, k).real).sum() / 2
-        if element.has_lossy_network:
-            ports = array.port_offsets[members, None] + np.arange(len(element.ports))
-            total += _network_loss(element, k, own, volts[ports], amperes[ports]).sum()
-    if array.structure is not None:
-        total += (
-            np.abs(currents[array.segment_offsets[-1] :]) ** 2
-            @ segment_impedances(array.structure, k).real
-            / 2
-        )
-    return float(total)
+    total = np.zeros((currents.shape[1],) * 2, dtype=complex)
+    for kind, element in enumerate(array.wire_kinds):
+        if not element.has_lossy_network:
+            continue
+        system, gaps, ports = nodal_matrix(element, k), len(element.gaps), len(element.ports)
+        inverse = np.linalg.pinv(np.vstack([system, np.eye(ports, len(system)) / ETA0]))[:gaps]
+        for member in np.flatnonzero(array.kind_of == kind):
+            own = slice(*array.port_offsets[member : member + 2])
+            entering = np.zeros((len(system), len(total)), dtype=complex)
+            entering[:gaps] = -currents[array.segment_offsets[member] + element.gap_segments]
+            entering[:ports] += amperes[own]
+            total += (inverse @ np.vstack([entering, volts[own] / ETA0])).conj().T @ entering[:gaps]
+    return (total + total.conj().T) / 4

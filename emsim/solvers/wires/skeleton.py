@@ -95,3 +95,15 @@ def fewer_tests(
     fields = kernels.tangential_fields(k, tests, points.T.copy(), directions.T.copy(), *_STILL)[:, 0]
     kept, weights = _interpolation(fields.T * radii[:, None], accuracy)
     return tests[kept], weights.T
+
+
+def far_dipoles(segments: Segments, k: float, dipoles: Dipoles, accuracy: float) -> tuple[Dipoles, Complexes]:
+    """Some of the `dipoles`, with moments that give the same far field; and samples of that field."""
+    points, tangents, radii = _probes(segments, k, None)
+    half = len(radii) // 2
+    towards = (points - segments.box[0])[:half] / radii[:half, None]
+    fields = kernels.phases(k * towards, dipoles.points) * (tangents[:half] @ dipoles.directions)
+    kept, weights = _interpolation(fields, accuracy)
+    return Dipoles(
+        dipoles.points[:, kept].copy(), dipoles.directions[:, kept].copy(), weights @ dipoles.moments
+    ), fields @ dipoles.moments

@@ -1,0 +1,30 @@
+"""The sensitivity of an excitation's receiving beam."""
+
+from emsim.analysis.beam import MainBeam
+from emsim.analysis.excitation import Excitation
+from emsim.analysis.noise import Sensitivity
+from emsim.analysis.receiver import Receiver, Sky
+from emsim.errors import InputError
+from emsim.solvers.solution import Solution
+
+
+def of_beam(beam: MainBeam, excitation: Excitation) -> Sensitivity:
+    """Towards where it was steered; or else towards its top."""
+    direction = beam.direction if beam.drive.aim is None or beam.aim is None else beam.aim
+    return excitation.noise(beam.solution).sensitivity(beam.drive, direction)
+
+
+def sensitivity(
+    solution: Solution,
+    excitation: Excitation | None = None,
+    receiver: Receiver | None = None,
+    sky: Sky | None = None,
+) -> Sensitivity:
+    """Effective area, noise in parts, A/T and SEFD. A `receiver` or `sky` replaces the excitation's own."""
+    design = excitation or Excitation()
+    if not isinstance(design, Excitation) or design.feed is not None:
+        raise InputError(
+            "give an Excitation, such as Excitation(weights=...), and no feed: a receiver sits on each port"
+        )
+    design = design.changed(receiver=receiver or design.receiver or Receiver(), sky=sky or design.sky)
+    return of_beam(MainBeam(solution, design), design)

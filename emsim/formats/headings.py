@@ -1,0 +1,250 @@
+"""Finds a table in a CSV file or a workbook: its separator, its header, and the rows that count."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from emsim.errors import EmsimWarning, InputError
+from emsim.formats.sheet import Recognise, Row, Sheet, is_label, number_parts
+from emsim.formats.text import read_text
+from emsim.formats.workbook import is_workbook, read_workbook
+
+Bare = Mapping[int, tuple[str, ...]]
+"""The columns of a file with no header, by their count."""
+
+_HEADER_WITHIN = 100  # lines
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|sum|mean|average|avg|min(imum)?|max(imum)?|count|summe|gesamt):?", re.IGNORECASE
+)
+
+
+def _rows(text: str, separator: str) -> list[Row]:
+    if separator == " ":  # keep "z (mm)" together
+        lines = [re.findall(r"\S+(?: ?[(\[][^)\]]{0,20}[)\]])?", line) for line in text.split("\n")]
+        lines = [
+            ["#" + cells[1], *cells[2:]] if cells[:1] == ["#"] and cells[1:] else cells for cells in lines
+        ]
+        numbered = list(enumerate(lines, 1))
+    else:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
+        numbered = [(reader.line_num, row) for row in reader]
+    return [(line, [cell.strip() for cell in row]) for line, row in numbered if any(map(str.strip, row))]
+
+
+def _comment(cells: list[str]) -> bool:
+    """A row that starts with #, unless that is a spreadsheet's error or overflow in a row of data."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0#]+[!?]?", cells[0])
+
+
+def _is_data(cells: list[str]) -> bool:
+    return not _comment(cells) and any(map(number_parts, cells))
+
+
+def _aligned(
+    rows: list[Row], place: int, recognise: Recognise, separator: str
+) -> tuple[list[str], list[str]]:
+    """A row as headings over the data's columns, and its other words. Mere prose has none."""
+    cells = rows[place][1]
+    width = len(next((row for _, row in rows[place + 1 : place + 20] if _is_data(row)), cells))
+    if not _comment(cells) or (separator != " " and len(cells) >= width):
+        label, colon, first = cells[0].rpartition(":")
+        return ([first.strip(), *cells[1:]], [label]) if colon and _comment(cells) else (cells, [])
+    start = max(
+        (n + 1 for n, cell in enumerate(cells) if cell.endswith((":", "=")) and len(cells) - n > width),
+        default=0,
+    )
+    headings = [cell.rstrip(",") for cell in cells[start : start + width]]
+    if len(cells) - start == width or (
+        len(headings) == width and all(recognise(x) or is_label(x) for x in headings)
+    ):
+        return headings, cells[:start] + cells[start + width :]
+    if len(cells) > width and all(recognise(x) or is_label(x) for x in cells[-width:]):
+        return cells[-width:], cells[:-width]
+    return [], cells
+
+
+def _header(rows: list[Row], recognise: Recognise, separator: str) -> tuple[int, int]:
+    """The count of headings that the best header row has, and its place."""
+    best = (0, 0)
+    for place, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
+        if all(number_parts(cell) for cell in cells if cell) and best[0]:
+            break
+        if any(map(recognise, cells)) or _comment(cells):
+            best = max(
+                best,
+                (
+                    sum(
+                        recognise(cell) is not None for cell in _aligned(rows, place, recognise, separator)[0]
+                    ),
+                    place,
+                ),
+            )
+    return best
+
+
+class Table:
+    """A file, read once, in which to look for one kind of header or another."""
+
+    def __init__(self, path: Path, sheet: str | int | None = None) -> None:
+        self.path, self._text = path, ""
+        self._trials: dict[
+            str, list[Row]
+        ] = {}  # the first rows by each separator, or all those of each sheet
+        if is_workbook(path):
+            self._trials = read_workbook(path)
+            if sheet is not None:
+                names = {key: name for n, name in enumerate(self._trials, 1) for key in (n, name.lower())}
+                if (key := sheet.lower() if isinstance(sheet, str) else sheet) not in names:
+                    raise InputError(
+                        f"{path}: it has no sheet {sheet!r}; choose one of: {', '.join(self._trials)}"
+                    )
+                self._trials = {names[key]: self._trials[names[key]]}
+            return
+        if sheet is not None:
+            raise InputError(f"{path}: only an .xlsx workbook has sheets; remove sheet")
+        text = unicodedata.normalize(
+            "NFKC", read_text(path).replace("º", "°")
+        )  # full-width digits and brackets
+        separators = "\t;|, "
+        if declared := re.match(r'"?sep=([\t;|, ])"?[\t;,]*\n', text, re.IGNORECASE):
+            separators, text = declared[1], "\n" + text[declared.end() :]
+        self._text, head = text, "\n".join(text.split("\n")[:_HEADER_WITHIN])[:50_000]
+        self._trials = {separator: self._split(head, separator) for separator in separators}
+
+    def _split(self, text: str, separator: str) -> list[Row]:
+        try:
+            return _rows(text, separator)
+        except csv.Error:
+            raise InputError(
+                f"{self.path}: a quotation mark is never closed, or a cell is far too long"
+            ) from None
+
+    def _all_rows(self, key: str) -> list[Row]:
+        return self._trials[key] if is_workbook(self.path) else self._split(self._text, key)
+
+    def _separator(self, key: str) -> str:
+        return "\t" if is_workbook(self.path) else key
+
+    def count(self, recognise: Recognise) -> int:
+        """The most headings of this kind in any one row."""
+        return max(
+            (_header(rows, recognise, self._separator(key))[0] for key, rows in self._trials.items()),
+            default=0,
+        )
+
+    def sheet(self, recognise: Recognise, bare: Bare, example: str) -> Sheet:
+        """`example` is a good header."""
+        if not (count := self.count(recognise)):
+            return self._bare(bare, example)
+        key, *others = (
+            key
+            for key, rows in self._trials.items()
+            if _header(rows, recognise, self._separator(key))[0] == count
+        )
+        if others and is_workbook(self.path):
+            raise InputError(
+                f"{self.path}: the sheets {key!r} and {others[0]!r} both fit; choose one with sheet"
+            )
+        rows, separator = self._all_rows(key), self._separator(key)
+        place = _header(rows, recognise, separator)[1]
+        line, (headings, words) = rows[place][0], _aligned(rows, place, recognise, separator)
+        body = [row for row in rows[place + 1 :] if not _comment(row[1])]
+        if body and not any(number_parts(cell) for cell in body[0][1]):  # perhaps a row of units
+            below = body[0][1] + [""] * len(headings)
+            joined = [
+                f"{heading} ({unit})"
+                if unit not in ("", "-") and not heading.rstrip(")]").endswith(("(" + unit, "[" + unit))
+                else heading
+                for heading, unit in zip(headings, (cell.strip("()[]") for cell in below), strict=False)
+            ]
+            if (
+                all(len(cell) < 12 for cell in below)
+                and sum(recognise(x) is not None for x in joined) >= count
+            ):
+                headings, body = joined, body[1:]
+        columns: dict[str, tuple[int, str]] = {}
+        for index, heading in enumerate(headings):
+            if found := recognise(heading):
+                if found[0] in columns:
+                    raise InputError(
+                        f"{self.path}, line {line}: two columns give {found[0]}; remove or rename one"
+                    )
+                columns[found[0]] = index, found[1]
+        if separator == " " and body and len(headings) > max(len(row) for _, row in body):
+            raise InputError(
+                f"{self.path}, line {line}: there are more headings than columns; write each as one word"
+            )
+        title = " ".join([*(cell for _, cells in rows[:place] for cell in cells), *words])
+        return _checked(Sheet(self.path, title, line, headings, columns, body, separator))
+
+    def _bare(self, bare: Bare, example: str) -> Sheet:
+        fitting = []
+        for key, rows in self._trials.items():
+            first = next((cells for _, cells in rows if not _comment(cells)), [])
+            is_named = (
+                len(first) > 2 and not number_parts(first[0]) and all(number_parts(x) for x in first[1:])
+            )
+            if len(values := first[is_named:]) in bare and all(
+                number_parts(x) and " " not in x for x in values
+            ):
+                fitting.append((key, len(values), is_named))
+        if not fitting or (
+            fitting[0][1] == 1 and any(len(cells) > 1 for _, cells in self._trials.get(",", []))
+        ):
+            raise InputError(
+                f"{self.path}: found no header that names its columns; put one above them, such as {example}"
+            )
+        if len(fitting) > 1 and is_workbook(self.path):
+            raise InputError(f"{self.path}: several of its sheets fit; choose one with sheet")
+        key, count, is_named = fitting[0]
+        rows, headings = self._all_rows(key), ["name"] * is_named + list(bare[count])
+        title = " ".join(cell for _, cells in rows[:_HEADER_WITHIN] if _comment(cells) for cell in cells)
+        columns = {name: (index, "") for index, name in enumerate(headings) if not is_label(name)}
+        body = [row for row in rows if not _comment(row[1])]
+        return _checked(Sheet(self.path, title, 0, headings, columns, body, self._separator(key)))
+
+
+def _is_total(sheet: Sheet, row: list[str], others: Sequence[Row]) -> bool:
+    """By its word; or for a last row, by having no label where all the rest have one."""
+    labels = sheet.labels
+    is_unlabelled = bool(others) and any(
+        not "".join(row[n : n + 1]) and all(x[n : n + 1] not in ([], [""]) for _, x in others) for n in labels
+    )
+    return is_unlabelled or any(_TOTAL.fullmatch(row[n]) for n in (0, *labels) if n < len(row))
+
+
+def _checked(sheet: Sheet) -> Sheet:
+    last = sheet.rows[-1][0] if sheet.rows else 0
+    totals = {
+        line for line, row in sheet.rows if _is_total(sheet, row, sheet.rows[:-1] if line == last else ())
+    }
+    notes = tuple(
+        f"{sheet.path}, line {line}: this row was taken for a total, and left out"
+        for line in sorted(totals)[:5]
+    )
+    sheet = replace(sheet, rows=[row for row in sheet.rows if row[0] not in totals], notes=notes)
+    if not sheet.rows:
+        raise sheet.fail(sheet.header_line, "there are no rows under this header")
+    width = max(index for index, heading in enumerate(sheet.headings) if heading) + 1
+    for line, cells in sheet.rows:
+        if any(number_parts(cell) for cell in cells[width:]):
+            raise sheet.fail(
+                line,
+                f"more numbers than the {width} headings; if commas mark decimals here, separate the "
+                "columns with semicolons",
+            )
+    return sheet
+
+
+def read_sheet(
+    path: Path, recognise: Recognise, bare: Bare, example: str, sheet: str | int | None = None
+) -> Sheet:
+    found = Table(path, sheet).sheet(recognise, bare, example)
+    for note in found.notes:
+        warnings.warn(note, EmsimWarning, stacklevel=3)
+    return found
