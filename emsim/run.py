@@ -1,11 +1,15 @@
 """A whole run: solve, gather and report."""
 
+import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from emsim.errors import InputError
+from emsim.explorer.build import write_explorer
 from emsim.observer import Observer
 from emsim.report.build import write_report
+from emsim.report.view import EXPLORER, View
 from emsim.runner.solving import Shard, Tally, solve_study
 from emsim.store.folder import RunFolder, Survey
 from emsim.store.results import Results
@@ -51,14 +55,25 @@ def _publish(
         return present(results, jobs, observer, report)
 
 
-def present(results: Results, jobs: int | None, observer: Observer, report: bool = True) -> list[str]:
+def _explore(results: Results) -> bool:
+    """Write the explorer for a run of density tapers, or one that has it already. Tells whether it did."""
+    if View(results).tapered or results.path.with_name(EXPLORER).exists():
+        with contextlib.suppress(InputError):
+            write_explorer(results)
+            return True
+    return False
+
+
+def present(
+    results: Results, jobs: int | None, observer: Observer, report: bool = True, format: str = "png"
+) -> list[str]:
     """Write the sheets and the report beside results.h5, and say and return the warnings."""
     write_sheets(results)
     warnings = results.warnings()
     for warning in warnings:
         observer.note(warning)
     if report:
-        write_report(results, warnings, jobs, observer)
+        write_report(results, warnings, jobs, observer, format, _explore(results))
     return warnings
 
 

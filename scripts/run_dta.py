@@ -1,9 +1,7 @@
 #!/usr/bin/env python3
-"""The main job: the shipped density-taper study. It takes `emsim run`'s options, such as -o DIR and -j N."""
+"""The main job: density-tapered arrays, the paper's or your own. See --help."""
 
-import sys
-
-from emsim.cli import main
+from emsim.cli import main, main_job
 
 if __name__ == "__main__":
-    main(["run", "dta", *sys.argv[1:]])
+    main(command=main_job.app, program="scripts/run_dta.py")

@@ -90,6 +90,12 @@ class DrivenArray:
         return near_cut(self.solution, self.cut_distance, self.drive)
 
 
+def evaluate_match(solution: Solution, excitation: Excitation) -> Evaluation:
+    """Only the worst match, for cases that serve no other end."""
+    case, name = DrivenArray(solution, excitation, 0.0), "worst_active_s11_db"
+    return Evaluation(case.drive.waves, {name: METRICS[name].function(case)}, {}, {})
+
+
 def evaluate(
     solution: Solution, excitation: Excitation, cut_distance: float, extra: Mapping[str, Kind] | None = None
 ) -> Evaluation:

@@ -8,7 +8,7 @@ import os
 import shlex
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import FrameType
 from typing import NoReturn
 
@@ -57,7 +57,7 @@ class _Signals:
 def _leave(stop: Stopped, words: Sequence[str]) -> int:
     import psutil
 
-    usual = f"Finished work is kept; to resume, run the same command again: {shlex.join(['emsim', *words])}"
+    usual = f"Finished work is kept; to resume, run the same command again: {shlex.join(words)}"
     say("Stopped. " + " ".join(getattr(stop, "__notes__", [usual])))
     for worker in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
@@ -66,9 +66,9 @@ def _leave(stop: Stopped, words: Sequence[str]) -> int:
     return 128 + stop.number
 
 
-def _run(words: list[str]) -> int:
+def _run(command: Callable[..., object], program: str, words: list[str]) -> int:
     try:
-        app(words, prog_name="emsim")
+        command(words, prog_name=program)
     except EmsimError as error:
         say(f"error: {error}")
         return 1 if isinstance(error, SolverError) else 2
@@ -86,13 +86,15 @@ def _run(words: list[str]) -> int:
     return 0
 
 
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
+def main(
+    arguments: Sequence[str] | None = None, *, command: Callable[..., object] = app, program: str = "emsim"
+) -> NoReturn:
     words, signals = list(sys.argv[1:] if arguments is None else arguments), _Signals()
     try:
-        status = _run(words)
+        status = _run(command, program, words)
     except BaseException:
         if signals.stop is None:
             raise
     finally:
         signals.restore()
-    sys.exit(status if signals.stop is None else _leave(signals.stop, words))
+    sys.exit(status if signals.stop is None else _leave(signals.stop, [program, *words]))

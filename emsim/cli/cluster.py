@@ -6,7 +6,7 @@ from pathlib import Path
 from emsim import run
 from emsim.cli.console import say, show
 from emsim.cli.progress import Reporter
-from emsim.cli.studies import name_cases, open_study, output_folder
+from emsim.cli.studies import Asked, name_cases, open_study, output_folder
 from emsim.cli.summary import show_summary
 from emsim.runner import slurm
 from emsim.store.folder import RunFolder
@@ -51,16 +51,15 @@ def merge(folder: Path, jobs: int | None, report: bool) -> int:
 
 
 def submit(
-    name: str,
+    asked: Asked,
     output: Path | None,
     shards: int,
     allocation: slurm.Allocation,
-    solver: str | None,
     overwrite: bool,
     dry_run: bool,
 ) -> None:
     with Reporter() as reporter:
-        study = open_study(name, solver, reporter).current()
+        study = open_study(asked, reporter).current()
         folder = RunFolder(output_folder(output, study.name))
         jobs = slurm.plan_jobs(study, folder, shards, allocation)
         if dry_run:

@@ -8,12 +8,14 @@ from typer import Argument, Option
 
 import emsim
 
+SETTINGS = {"help_option_names": ["-h", "--help"]}
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings=SETTINGS,
 )
 
 StudyName = Annotated[str, Argument(metavar="STUDY", help="A study file, or a shipped study's name.")]
@@ -26,6 +28,12 @@ Jobs = Annotated[
 ]
 Solver = Annotated[str | None, Option(help="coupled or nec, in place of the study's.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a different study's run in the folder.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key, such as arrays.DTA5.layout.count=21."),
+]
+Shard = Annotated[str | None, Option(metavar="I/N", help="Solve only share I of N, counting from 0.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Solve on this Dask cluster.")]
 Report = Annotated[bool, Option(help="Draw the report.")]
 
 
@@ -50,17 +58,20 @@ def run(
     output: Output = None,
     jobs: Jobs = None,
     solver: Solver = None,
-    shard: Annotated[
-        str | None, Option(metavar="I/N", help="Solve only share I of N, counting from 0.")
-    ] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Solve on this Dask cluster.")] = None,
+    changes: Changes = None,
+    shard: Shard = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     report: Report = True,
 ) -> None:
     """Solve what the folder lacks of a study, and write its report."""
     from emsim.cli import studies
 
-    raise typer.Exit(studies.run(study, output, jobs, solver, shard, scheduler, overwrite, report))
+    raise typer.Exit(
+        studies.run(
+            studies.Asked(study, solver, changes or ()), output, jobs, shard, scheduler, overwrite, report
+        )
+    )
 
 
 @app.command()
@@ -77,19 +88,33 @@ def init(
 
 
 @app.command()
-def check(study: StudyName, solver: Solver = None) -> None:
+def check(study: StudyName, solver: Solver = None, changes: Changes = None) -> None:
     """Check a study's models and estimate its time and memory, without solving."""
     from emsim.cli import studies
 
-    studies.check(study, solver)
+    studies.check(studies.Asked(study, solver, changes or ()))
 
 
 @app.command("report")
-def report_again(folder: Folder, jobs: Jobs = None) -> None:
+def report_again(
+    folder: Folder,
+    jobs: Jobs = None,
+    format: Annotated[
+        str, Option("--format", "-f", help="pdf or svg writes the figures so too, for a paper.")
+    ] = "png",
+) -> None:
     """Draw the report again from results.h5 alone."""
     from emsim.cli import studies
 
-    studies.report(folder, jobs)
+    studies.report(folder, jobs, format.lower())
+
+
+@app.command()
+def explore(folder: Folder) -> None:
+    """Write explore.html: one offline page in which to steer, taper and fail the solved arrays."""
+    from emsim.cli import studies
+
+    studies.explore(folder)
 
 
 @app.command()
@@ -181,21 +206,21 @@ def submit(
     ] = None,
     throttle: Annotated[int | None, Option(help="The most tasks that run at once.")] = None,
     solver: Solver = None,
+    changes: Changes = None,
     overwrite: Overwrite = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show the scripts and commands; change nothing.")
     ] = False,
 ) -> None:
     """Submit what is missing as a Slurm job array, with a merge after it."""
-    from emsim.cli import cluster
+    from emsim.cli import cluster, studies
     from emsim.runner.slurm import Allocation
 
     cluster.submit(
-        study,
+        studies.Asked(study, solver, changes or ()),
         output,
         shards,
         Allocation(partition, account, time, memory, cpus, option or (), throttle),
-        solver,
         overwrite,
         dry_run,
     )

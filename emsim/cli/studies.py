@@ -1,17 +1,23 @@
 """run, init, check and report."""
 
+import contextlib
+import itertools
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from emsim import resources, validate
 from emsim.cli.console import duration, say, show, show_table
 from emsim.cli.progress import Reporter
 from emsim.cli.summary import show_summary
-from emsim.errors import InputError
-from emsim.formats.text import write_file
+from emsim.errors import EmsimError, InputError
+from emsim.explorer.build import write_explorer
+from emsim.formats.text import read_text, write_file
 from emsim.report.build import REPORT
 from emsim.run import present, run_study
-from emsim.runner.scheduling import require_fit, require_solvers, together, weight
+from emsim.runner.pace import slowness
+from emsim.runner.scheduling import require_fit, require_solvers, together, wall_time, weight
 from emsim.solvers.dispatch import SOLVERS
 from emsim.store.folder import RunFolder
 from emsim.store.results import Results
@@ -28,16 +34,46 @@ def _is_folder(name: str) -> bool:
     return name not in shipped() and Path(name).is_dir()
 
 
-def open_study(name: str, solver: str | None, reporter: Reporter) -> Study:
+@dataclass(frozen=True)
+class Asked:
+    """A study as the command line names and changes it. With its `text`, the file is yet to be written."""
+
+    name: str
+    solver: str | None = None
+    changes: Sequence[str] = ()
+    text: str | None = None
+
+
+def _keep(path: Path, study: Study, folder: RunFolder, overwrite: bool, reporter: Reporter) -> None:
+    """Write the study's file, once the folder is its own. One that the user has edited is set aside."""
+    earlier = None
+    with contextlib.suppress(EmsimError):
+        earlier = folder.study().text
+    for note in folder.claim(study, overwrite):
+        reporter.note(note)
+    if path.is_file() and read_text(path) not in (earlier, study.text):
+        aside = next(
+            x for n in itertools.count(1) if not (x := path.with_suffix(f".edited-{n}.toml")).exists()
+        )
+        path.rename(aside)
+        reporter.note(f"{path} had been edited, and was kept as {aside.name}; to run that, use emsim run")
+    write_file(path, study.text)
+
+
+def open_study(asked: Asked, reporter: Reporter) -> Study:
     """A file, a shipped study, or the study of a run folder; its warnings are said at once."""
+    name, solver = asked.name, asked.solver
     if solver is not None:
         validate.one_of("--solver", solver, SOLVERS)
     if _is_folder(name):
         study = RunFolder(name).study()
-        if solver is not None:
-            raise InputError("--solver cannot change the study stored in a folder; give the study file")
+        if solver is not None or asked.changes:
+            raise InputError(
+                f"{'--set' if asked.changes else '--solver'} cannot change the study stored in a "
+                "folder; give the study file"
+            )
     else:
-        study = read_study(name, solver)
+        study = read_study(name, solver, asked.changes, asked.text)
     if name in shipped() and Path(f"{name}.toml").is_file():
         reporter.note(f"this is the shipped study {name}; for the file here, give {name}.toml")
     for note in study.notes:
@@ -62,10 +98,9 @@ def name_cases(state: str, cases: list[tuple[Case, str]]) -> None:
 
 
 def run(
-    name: str,
+    asked: Asked,
     output: Path | None,
     jobs: int | None,
-    solver: str | None,
     shard: str | None,
     scheduler: str | None,
     overwrite: bool,
@@ -77,8 +112,10 @@ def run(
             raise InputError(f"--shard {shard!r} is not I/N; write it like 0/4, counting from 0")
         part = int(match[1]), int(match[2])
     with Reporter() as reporter:
-        study = open_study(name, solver, reporter)
-        folder = output or (Path(name) if _is_folder(name) else output_folder(None, study.name))
+        study = open_study(asked, reporter)
+        folder = output or (Path(asked.name) if _is_folder(asked.name) else output_folder(None, study.name))
+        if asked.text is not None:
+            _keep(Path(asked.name), study, RunFolder(folder), overwrite, reporter)
         tally = run_study(
             study,
             folder,
@@ -119,16 +156,16 @@ def init(name: str, specification: bool) -> None:
     )
 
 
-def check(name: str, solver: str | None) -> None:
+def check(asked: Asked) -> None:
     with Reporter() as reporter:
-        study = open_study(name, solver, reporter)
+        study = open_study(asked, reporter)
     groups: dict[str, list[Case]] = {}
     for case in study.cases:
         plan = case.plan
         groups.setdefault(plan.of or case.name if plan.role == "array" else "(for the report)", []).append(
             case
         )
-    rows = []
+    rows, pace = [], slowness()
     for key, cases in groups.items():
         array = max((case.plan.array for case in cases), key=lambda array: array.segment_count)
         sizes = (len(array), array.port_count, array.segment_count, len(cases))
@@ -137,14 +174,14 @@ def check(name: str, solver: str | None) -> None:
             [
                 key,
                 *(f"{size:,}" for size in sizes),
-                duration(sum(map(weight, together(cases)))),
+                duration(pace * sum(map(weight, together(cases)))),
                 format_bytes(memory),
             ]
         )
     show_table(["Array", "Elements", "Ports", "Segments", "Cases", "Core time", "Memory"], rows)
-    weights, cores = [weight(job) for job in together(study.cases)], resources.cores()
+    cores = resources.cores()
     show(
-        f"About {duration(max(*weights, sum(weights) / cores))} on {cores} cores, and the report after "
+        f"About {duration(pace * wall_time(study, cores))} on {cores} cores, and the report after "
         "that. Memory is for each worker."
     )
     require_fit(study.cases)
@@ -152,7 +189,13 @@ def check(name: str, solver: str | None) -> None:
     say("The models can be solved.")
 
 
-def report(folder: Path, jobs: int | None) -> None:
+def report(folder: Path, jobs: int | None, format: str) -> None:
+    validate.one_of("--format", format, ("png", "pdf", "svg"))
     with Results(folder) as results, RunFolder(results.path.parent).locked(), Reporter() as reporter:
-        present(results, jobs, reporter)
+        present(results, jobs, reporter, format=format)
     say(f"Report: {results.path.with_name(REPORT)}")
+
+
+def explore(folder: Path) -> None:
+    with Results(folder) as results:
+        say(f"Explorer: {write_explorer(results)}")

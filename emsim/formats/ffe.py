@@ -49,9 +49,9 @@ def ffe_text(
         "The Gain columns are gain in dBi, against accepted power; they are not realised gain.",
     ]
     for index, block in enumerate(blocks):
-        lines = ["**", "**"] if index else ["##File Type: Far field", "##File Format: 4"]
+        # pyuvdata counts on nine lines here, which leaves no room for the optional request name.
+        lines = [f"** {request}", "**"] if index else ["##File Type: Far field", "##File Format: 4"]
         lines += [
-            f"#Request Name: {request}",
             f"#Frequency: {block.frequency:.10E}",
             "#Coordinate System: Spherical",
             f"#No. of Theta Samples: {len(theta)}",

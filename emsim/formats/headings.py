@@ -18,6 +18,7 @@ Bare = Mapping[int, tuple[str, ...]]
 """The columns of a file with no header, by their count."""
 
 _HEADER_WITHIN = 100  # lines
+_AXIS = re.compile(r"#?(\w|east|north|up|height|lat|lon|alt)(ing|g?itude)?( ?[(\[].*)?,?", re.IGNORECASE)
 _TOTAL = re.compile(
     r"(grand |sub)?(totals?|sum|mean|average|avg|min(imum)?|max(imum)?|count|summe|gesamt):?", re.IGNORECASE
 )
@@ -54,16 +55,18 @@ def _aligned(
     if not _comment(cells) or (separator != " " and len(cells) >= width):
         label, colon, first = cells[0].rpartition(":")
         return ([first.strip(), *cells[1:]], [label]) if colon and _comment(cells) else (cells, [])
+
+    def is_heading(cell: str) -> bool:
+        return bool(recognise(cell) or is_label(cell) or _AXIS.fullmatch(cell))
+
     start = max(
         (n + 1 for n, cell in enumerate(cells) if cell.endswith((":", "=")) and len(cells) - n > width),
         default=0,
     )
     headings = [cell.rstrip(",") for cell in cells[start : start + width]]
-    if len(cells) - start == width or (
-        len(headings) == width and all(recognise(x) or is_label(x) for x in headings)
-    ):
+    if len(cells) - start == width or (len(headings) == width and all(map(is_heading, headings))):
         return headings, cells[:start] + cells[start + width :]
-    if len(cells) > width and all(recognise(x) or is_label(x) for x in cells[-width:]):
+    if len(cells) > width and all(map(is_heading, cells[-width:])):
         return cells[-width:], cells[:-width]
     return [], cells
 

@@ -34,6 +34,7 @@ _LOCAL = {
 _GEODETIC = {"latitude": "lat|latitude", "longitude": "lon|long|longitude", "z": f"z|{_HEIGHT}"}
 _UNITS = dict.fromkeys("xyz", LENGTHS) | dict.fromkeys([*_TURNS, "latitude", "longitude"], ANGLES)
 _BARE = {2: ("x", "y"), 3: ("x", "y", "z"), 4: ("index", "x", "y", "z")}
+_ORDER = {"x": 0, "east": 0, "y": 1, "north": 1, "z": 2, "up": 2}
 _EXAMPLE = "x (mm),y (mm),z (mm)"
 _UNIT_IN_TITLE = re.compile(
     r"\b(mm|cm|inch|inches|feet|ft|wavelengths?|(?:milli|centi)met(?:re|er)s?)\b", re.IGNORECASE
@@ -108,7 +109,7 @@ def _rows_in_use(sheet: Sheet, only: str | None) -> Sheet:
     return replace(sheet, rows=kept)
 
 
-def _refuse_doubts(sheet: Sheet, values: Mapping[str, Floats]) -> None:
+def _refuse_doubts(sheet: Sheet, values: Mapping[str, Floats], is_chosen: bool) -> None:
     first = [row[0] for _, row in sheet.rows]
     counts = first in ([str(n + start) for n in range(len(first))] for start in (0, 1))
     if not sheet.header_line and sheet.headings[0] != "name":
@@ -130,7 +131,14 @@ def _refuse_doubts(sheet: Sheet, values: Mapping[str, Floats]) -> None:
                 "the first column may be an index, or x; put a header above it, such as "
                 f"index,{names[:-2]} or {names}",
             )
-    if sheet.header_line and len(set(sheet.columns) - set(_TURNS)) < 3:
+    named = [_ORDER[word] for word in re.findall(r"[a-z]+", sheet.title.lower()) if word in _ORDER]
+    if not sheet.header_line and (order := list(dict.fromkeys(named))) != sorted(order):
+        raise sheet.fail(
+            1,
+            "a comment names the columns in another order; put a plain header above them, such as "
+            f"{_EXAMPLE}",
+        )
+    if sheet.header_line and not is_chosen and len(set(sheet.columns) - set(_TURNS)) < 3:
         refuse_strays(sheet, "x, y or z")
     stated = {unit for name, (_, unit) in sheet.columns.items() if name in "xyz" and LENGTHS.get(unit) != 1}
     stated |= set(_UNIT_IN_TITLE.findall(sheet.title))
@@ -198,7 +206,7 @@ def read_layout(
     for table in _sheets(Table(Path(path), sheet), columns):
         table = _rows_in_use(table, only)
         values = table.read(_UNITS)
-        _refuse_doubts(table, values)
+        _refuse_doubts(table, values, columns is not None)
         readings.append((table, values, *_local(table, values)))
         if not readings[-1][3]:
             break

@@ -15,6 +15,9 @@ from emsim.units import format_length
 NEC_TYPES = {"sommerfeld": 2, "mininec": 1, "reflection": 0}
 """The models of soil, each with the GN card that gives its currents."""
 
+LEAST_CONDUCTIVITY = 1e-15
+"""PyNEC refuses a soil with none."""
+
 SOILS = {
     "sea water": (81.0, 5.0),
     "fresh water": (80.0, 0.001),
@@ -231,5 +234,5 @@ class Ground:
         return (
             flag,
             (NEC_TYPES[self.model], count),
-            (permittivity.real, -permittivity.imag * k / ETA0, *screen, 0.0, 0.0),
+            (permittivity.real, max(-permittivity.imag * k / ETA0, LEAST_CONDUCTIVITY), *screen, 0.0, 0.0),
         )

@@ -53,7 +53,11 @@ def _active_figure(view: View, names: list[str]) -> Figure:
     figure, (band, *axes) = panels(1 + len(names), 3)
     for name in view.arrays:
         against_frequency(
-            band, view.results.frequencies(name), view.series(name, "worst_active_s11_db"), label=short(name)
+            band,
+            view.results.frequencies(name),
+            view.series(name, "worst_active_s11_db"),
+            label=short(name),
+            color=view.colour(name),
         )
     band.set(title="Worst port", ylabel="Active |S11| (dB)")
     legend(figure, 6)

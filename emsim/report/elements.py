@@ -20,8 +20,10 @@ def _match_figure(view: View, names: list[str]) -> Figure:
     figure, (match, gain) = panels(2)
     for name in names:
         frequencies = view.results.frequencies(name)
-        against_frequency(match, frequencies, _worst_s11(view, name), label=short(name))
-        against_frequency(gain, frequencies, view.series(name, "gain_dbi"))
+        against_frequency(
+            match, frequencies, _worst_s11(view, name), label=short(name), color=view.colour(name)
+        )
+        against_frequency(gain, frequencies, view.series(name, "gain_dbi"), color=view.colour(name))
     match.axhline(-10, color=GREY, linestyle="--", label="-10 dB")
     match.set(ylabel="|S11| (dB)", ylim=(None, 0))
     gain.set_ylabel("Gain (dBi)")

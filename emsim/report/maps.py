@@ -30,7 +30,7 @@ def map_figure(view: View, name: str) -> Figure:
     frame = array.frame
     local = (array.segments.ends - array.centre) @ np.array([frame.up, frame.boresight]).T
     (left, back), (right, front) = local.min(axis=0), local.max(axis=0)
-    size = max(right - left, front - back)
+    size = max(right - left, front - back, np.ptp(array.segments.ends, axis=0).max() if single else 0)
     if single:
         margin = 0.6 * size
         back, front, most = back - margin, front + 2 * margin, (110, 110)
@@ -39,7 +39,7 @@ def map_figure(view: View, name: str) -> Figure:
         back, front, most = (
             back - 0.3 * plan.distance,
             front + max(2.4 * plan.distance, 0.11 * size),
-            (640, 110),
+            (440, 64),
         )
     shape = (front - back) / (right - left + 2 * margin)
     figure, axes = _panels(len(frequencies), 1 / shape if single else shape)

@@ -1,6 +1,7 @@
 """The wire models, the layouts and their f(x)."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -94,7 +95,7 @@ def elements_figure(elements: list[Antenna]) -> Figure:
     return figure
 
 
-def lines_figure(arrays: dict[str, Array]) -> Figure:
+def lines_figure(arrays: dict[str, Array], colours: Sequence[str] = COLOURS) -> Figure:
     """Linear arrays one above the other, each with its wires."""
     figure, (axes,) = panels(1, 1, 0.5 + 0.45 * len(arrays))
     for row, array in enumerate(arrays.values()):
@@ -110,7 +111,7 @@ def lines_figure(arrays: dict[str, Array]) -> Figure:
             ]
         )
         flat = segments.placed(np.array([frame.up, depth * height, np.zeros(3)]), shift)
-        draw_wires(axes, flat, np.eye(3)[:2], COLOURS[row % len(COLOURS)], 0.8)
+        draw_wires(axes, flat, np.eye(3)[:2], colours[row % len(colours)], 0.8)
     axes.set_yticks(-np.arange(len(arrays)), [short(name, 28) for name in arrays])
     axes.set(xlabel="Position along the array (m)", ylim=(0.5 - len(arrays), 0.5))
     return figure
@@ -121,8 +122,8 @@ def _planes_figure(view: View, names: list[str]) -> Figure:
     for panel, name in zip(axes, names, strict=True):
         array = view.array(name)
         basis = np.array([array.frame.across, array.frame.up])
-        draw_wires(panel, _with_structures(panel, array, basis), basis, COLOURS[0], 0.8)
-        panel.plot(*(array.positions[array.driven] @ basis.T).T, ".", color=COLOURS[1], markersize=3)
+        draw_wires(panel, _with_structures(panel, array, basis), basis, view.colour(name), 0.8)
+        panel.plot(*(array.positions[array.driven] @ basis.T).T, ".", color="black", markersize=3)
         is_level = np.allclose(basis, np.eye(3)[:2], atol=0.01)
         panel.set(
             xlabel="East, x (m)" if is_level else "Across (m)",
@@ -139,8 +140,8 @@ def _tapers_figure(view: View, names: list[str]) -> Figure:
         array = view.array(name)
         assert array.layout.taper is not None
         x, along = array.layout.taper[0], np.sort(array.along)
-        curves.plot(x, intended(array, x), label=short(name))
-        gaps.plot((along[1:] + along[:-1]) / 2, 1e3 * np.diff(along), marker=".")
+        curves.plot(x, intended(array, x), label=short(name), color=view.colour(name))
+        gaps.plot((along[1:] + along[:-1]) / 2, 1e3 * np.diff(along), marker=".", color=view.colour(name))
     gaps.axhline(1e3 * np.diff(along).mean(), color=GREY, linestyle="--", label="mean spacing")
     curves.set(xlabel="Position along the array (m)", ylabel="f(x) / f(0)", ylim=(0, None))
     gaps.set(xlabel="Position along the array (m)", ylabel="Spacing (mm)")
@@ -208,7 +209,15 @@ def models(view: View) -> Section:
         items.append(Plot(f"site {name}", f"{name} among its structures.", _site_figure, view, name))
     linear = {name: view.array(name) for name in view.lines}
     if linear:
-        items.append(Plot("layouts", "The linear arrays; their depth is not to scale.", lines_figure, linear))
+        items.append(
+            Plot(
+                "layouts",
+                "The linear arrays; their depth is not to scale.",
+                lines_figure,
+                linear,
+                [*map(view.colour, linear)],
+            )
+        )
     if planar := view.planes:
         items.append(
             Plot("planar layouts", "The layouts, seen from boresight.", _planes_figure, view, planar)

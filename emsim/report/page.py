@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jinja2
+import numpy as np
 
 import emsim
 from emsim.errors import StoreError
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DRAWN_LIST = ".drawn"
+MOST_OPEN_ROWS = 12
 
 
 def number(value: float | None, digits: int | None = 1) -> str:
@@ -49,6 +51,10 @@ class Table:
     rows: Sequence[Sequence[str]]
     labels: int = 1  # leading columns of text; the rest are numbers
     folded: bool = False
+
+    @property
+    def is_folded(self) -> bool:
+        return self.folded or len(self.rows) > MOST_OPEN_ROWS
 
 
 AGREES, DISAGREES, UNCERTAIN = "agrees", "disagrees", "within our uncertainty"
@@ -96,11 +102,20 @@ class Notes:
 class Plot:
     """A figure to be made by `draw(*arguments)`, in whichever process."""
 
-    def __init__(self, name: str, caption: str, draw: Callable[..., "Figure"], *arguments: object) -> None:
+    def __init__(
+        self, name: str, caption: str, draw: Callable[..., "Figure"], *arguments: object, folded: bool = False
+    ) -> None:
         self.name, self.caption, self.draw = name, caption, partial(draw, *arguments)
+        self.folded = folded
 
 
-Item = str | Table | Verdict | Notes | Plot
+@dataclass(frozen=True)
+class Link:
+    words: str
+    target: str
+
+
+Item = str | Table | Verdict | Notes | Plot | Link
 
 
 @dataclass
@@ -109,27 +124,48 @@ class Section:
     items: list[Item] = field(default_factory=list)
 
 
-def _png(draw: Callable[[], "Figure"]) -> bytes | str:
-    """The picture, or why there is none: one figure must not cost the user the whole report."""
+def _png(figure: "Figure") -> bytes:
+    """In 256 colours, which takes a third of the room."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    figure.set_dpi(110)
+    (canvas := FigureCanvasAgg(figure)).draw()
+    picture = (
+        Image.fromarray(np.asarray(canvas.buffer_rgba()))
+        .convert("RGB")
+        .quantize(method=Image.Quantize.FASTOCTREE)
+    )
+    palette = np.reshape(picture.getpalette() or [], (-1, 3))
+    palette[palette.min(axis=1) >= 251] = 255  # or the paper would be off-white
+    picture.putpalette(palette.ravel().tolist())
+    picture.save(buffer := io.BytesIO(), "png")
+    return buffer.getvalue()
+
+
+def _pictures(draw: Callable[[], "Figure"], format: str = "png") -> dict[str, bytes] | str:
+    """The figure by its formats, or why there is none: one figure must not cost the user the whole report."""
     from emsim.report.style import styled
 
     try:
         with styled(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph|constrained_layout|Attempting to set identical")
-            buffer = io.BytesIO()
-            draw().savefig(
-                buffer, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-            )
-            return buffer.getvalue()
+            found = {"png": _png(figure := draw())}
+            if format != "png":
+                figure.savefig(buffer := io.BytesIO(), format=format, dpi=300)
+                found[format] = buffer.getvalue()
+            return found
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 
 
-def _draw_all(plots: list[Plot], jobs: int | None, observer: Observer) -> list[bytes | str]:
+def _draw_all(
+    plots: list[Plot], format: str, jobs: int | None, observer: Observer
+) -> list[dict[str, bytes] | str]:
     observer.start(f"Drawing {len(plots)} figures", len(plots))
-    pictures: list[bytes | str] = [""] * len(plots)
-    tasks = [partial(tuple, [plot.draw]) for plot in plots]
-    with contextlib.closing(local_pool(jobs, len(plots)).map(_png, tasks)) as drawn:
+    pictures: list[dict[str, bytes] | str] = [""] * len(plots)
+    tasks = [partial(tuple, [plot.draw, format]) for plot in plots]
+    with contextlib.closing(local_pool(jobs, len(plots)).map(_pictures, tasks)) as drawn:
         for index, picture in drawn:
             pictures[index] = picture or "its worker died"
             observer.advance(1)
@@ -137,7 +173,7 @@ def _draw_all(plots: list[Plot], jobs: int | None, observer: Observer) -> list[b
 
 
 def _save_figures(folder: Path, pictures: dict[str, bytes]) -> None:
-    """Replace the figures of an earlier report, and leave any other file alone."""
+    """Replace the figures of an earlier report, in any format, and leave any other file alone."""
     make_folder(folder)
     with contextlib.suppress(OSError):
         for name in set((folder / DRAWN_LIST).read_text().split()) - set(pictures):
@@ -154,6 +190,7 @@ def write_page(
     sections: Sequence[Section],
     jobs: int | None = None,
     observer: Observer | None = None,
+    format: str = "png",
 ) -> None:
     """Write the page, and each of its figures under figures/ beside it."""
     observer = observer or Observer()
@@ -161,7 +198,9 @@ def write_page(
     plots = [item for section in sections for item in section.items if isinstance(item, Plot)]
     files: dict[str, bytes] = {}
     figures = {}
-    for index, (plot, picture) in enumerate(zip(plots, _draw_all(plots, jobs, observer), strict=True), 1):
+    for index, (plot, picture) in enumerate(
+        zip(plots, _draw_all(plots, format, jobs, observer), strict=True), 1
+    ):
         name = f"{slug(plot.name)}.png"
         name = f"{slug(plot.name)}-{index}.png" if name in files else name
         figures[plot] = {"number": index, "file": name}
@@ -169,8 +208,8 @@ def write_page(
             observer.note(f"figure {index} ({plot.name}) could not be drawn: {picture}")
             figures[plot]["failure"] = picture
         else:
-            files[name] = picture
-            figures[plot]["data"] = base64.b64encode(picture).decode()
+            files |= {str(Path(name).with_suffix(f".{kind}")): content for kind, content in picture.items()}
+            figures[plot]["data"] = base64.b64encode(picture["png"]).decode()
     if path.is_dir():
         raise StoreError(f"{path}: it is a folder; move it away or choose another place")
     _save_figures(path.parent / "figures", files)

@@ -6,7 +6,6 @@ from emsim.analysis.hemisphere import uv_map
 from emsim.report.page import Item, Plot, Section, megahertz
 from emsim.report.style import (
     COLOURS,
-    GREY,
     Figure,
     against_frequency,
     heat_map,
@@ -32,15 +31,22 @@ def _pattern_figure(view: View, name: str, baseline: str | None) -> Figure:
     for panel, frequency in zip(axes, frequencies, strict=True):
         if baseline is not None and frequency in view.results.frequencies(baseline):
             other = view.results.evaluation(baseline, frequency).cuts["along"]
-            panel.plot(other.angles, other.gain_dbi, color=GREY, linewidth=0.8, label=short(baseline))
+            panel.plot(
+                other.angles,
+                other.gain_dbi,
+                color=view.colour(baseline),
+                alpha=0.4,
+                linewidth=0.8,
+                label=short(baseline),
+            )
         cut = view.results.evaluation(name, frequency).cuts["along"]
         beam = cut.beam
-        panel.plot(cut.angles, cut.gain_dbi, color=COLOURS[0], linewidth=0.9, label=short(name))
+        panel.plot(cut.angles, cut.gain_dbi, color=view.colour(name), linewidth=0.9, label=short(name))
         panel.plot(
             beam.sidelobe_deg,
             beam.peak_db + beam.sidelobe_db,
             "v",
-            color=COLOURS[1],
+            color="black",
             label="highest sidelobe",
         )
         lobe = f", sidelobe {beam.sidelobe_db:.1f} dB" if np.isfinite(beam.sidelobe_db) else ""
@@ -98,7 +104,11 @@ def _band_figure(view: View) -> Figure:
     for panel, (metric, title) in zip(axes, BAND_METRICS.items(), strict=True):
         for name in view.arrays:
             against_frequency(
-                panel, view.results.frequencies(name), view.series(name, metric), label=short(name)
+                panel,
+                view.results.frequencies(name),
+                view.series(name, metric),
+                label=short(name),
+                color=view.colour(name),
             )
         panel.set_ylabel(title)
     legend(figure, 6)
@@ -128,6 +138,7 @@ def radiation(view: View) -> Section:
                     view,
                     name,
                     compared.get(name),
+                    folded=view.is_minor(name),
                 )
             )
     for name in (name for name in view.planes if not view.is_sky(name)):

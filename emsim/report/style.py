@@ -36,7 +36,8 @@ def styled() -> AbstractContextManager[None]:
         "lines.linewidth": 1.3,
         "lines.markersize": 4,
         "legend.frameon": False,
-        "savefig.dpi": 110,
+        "pdf.fonttype": 42,  # journals ask for real fonts
+        "path.simplify_threshold": 0.3,
         "text.parse_math": False,  # a $ in a name is a dollar sign
     }
     return matplotlib.style.context(["default", settings])

@@ -5,7 +5,7 @@ import numpy as np
 from emsim.analysis.near_cuts import CURVES, fit_taper, intended
 from emsim.report.maps import map_figure
 from emsim.report.page import Item, Plot, Section, Table, megahertz, number
-from emsim.report.style import COLOURS, GREY, Figure, against_frequency, legend, panels, short
+from emsim.report.style import Figure, against_frequency, legend, panels, short
 from emsim.report.view import View
 from emsim.units import format_length
 
@@ -19,7 +19,9 @@ def cuts_figure(view: View, name: str) -> Figure:
     for panel, frequency in zip(axes, frequencies, strict=True):
         cut = view.results.evaluation(name, frequency).near_cuts["coupled"]
         fits = fit_taper(array, cut)
-        for curve, colour, width in zip(CURVES, (GREY, COLOURS[4], COLOURS[0]), (0.8, 1.5, 1.8), strict=True):
+        for curve, colour, width in zip(
+            CURVES, ("#C9CED6", "#5B6472", view.colour(name)), (0.8, 1.0, 2.2), strict=True
+        ):
             panel.plot(
                 cut.position,
                 fits[curve].scale * getattr(cut, curve),
@@ -54,7 +56,8 @@ def cuts_figure(view: View, name: str) -> Figure:
 def _scores_figure(view: View) -> Figure:
     figure, axes = panels(3, 3)
     for panel, curve in zip(axes, CURVES, strict=True):
-        for name, colour in zip(view.tapered, COLOURS, strict=False):
+        for name in view.tapered:
+            colour = view.colour(name)
             frequencies = view.results.frequencies(name)
             against_frequency(
                 panel,
@@ -113,8 +116,17 @@ def taper(view: View) -> Section:
         array = view.array(name)
         if name in view.lines and view.has_currents(name) and array.segment_count <= MOST_MAPPED_SEGMENTS:
             marked = "; the dashed line is the cut" if name in view.tapered else ""
-            items.append(Plot(f"near field {name}", f"Near field of {name}{marked}.", map_figure, view, name))
-        if name in view.tapered:
+            items.append(
+                Plot(
+                    f"near field {name}",
+                    f"Near field of {name}{marked}.",
+                    map_figure,
+                    view,
+                    name,
+                    folded=view.is_minor(name),
+                )
+            )
+        if view.is_minor(name):
             caption = f"The cut of {name} against f(x). The shaded ends are not scored."
-            items.append(Plot(f"taper cuts {name}", caption, cuts_figure, view, name))
+            items.append(Plot(f"taper cuts {name}", caption, cuts_figure, view, name, folded=True))
     return Section("Near field", items)

@@ -22,7 +22,13 @@ def _balance_figure(view: View) -> Figure:
     low, high = 1 - BALANCE_WITHIN, 1 + BALANCE_WITHIN
     axes.axhspan(low, high, color="#EAF5EE", label=f"{low:g} to {high:g}")
     for name in view.elements + view.arrays:
-        against_frequency(axes, view.results.frequencies(name), _balance(view, name), label=short(name))
+        against_frequency(
+            axes,
+            view.results.frequencies(name),
+            _balance(view, name),
+            label=short(name),
+            color=view.colour(name),
+        )
     axes.set_ylabel("Radiated and lost / accepted power")
     legend(figure, 5)
     return figure

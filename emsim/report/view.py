@@ -10,10 +10,12 @@ from emsim.analysis.beam import MainBeam
 from emsim.analysis.excitation import Excitation
 from emsim.constants import Floats
 from emsim.geometry.array import Array
+from emsim.report.style import COLOURS
 from emsim.sequences import spread
 from emsim.store.results import Results
 from emsim.study.model import Plan
 
+EXPLORER = "explore.html"
 MOST_ARRAYS = 8
 BEST = {  # each metric, and the sign that makes less of it better
     "gain": ("gain_dbi", -1),
@@ -106,6 +108,20 @@ class View:
             for name in self.arrays
             if np.isfinite(self.series(name, "taper_rms_raw", self.shown(name))).all()
         ]
+
+    @property
+    def leading(self) -> str | None:
+        """The density taper that is shown in full: the last."""
+        return self.tapered[-1] if self.tapered else None
+
+    def is_minor(self, name: str) -> bool:
+        """Whether an array's figures are much like the leading one's, and are folded away."""
+        return name in self.tapered[:-1]
+
+    def colour(self, name: str) -> str:
+        """Its own in every figure."""
+        names = list(dict.fromkeys([*self.arrays, *self.elements, *self.featured, name]))
+        return COLOURS[names.index(name) % len(COLOURS)]
 
     @cached_property
     def designed(self) -> list[str]:

@@ -3,7 +3,10 @@
 import heapq
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from emsim import resources, validate
+from emsim.constants import C0
 from emsim.solvers.cost import require_memory
 from emsim.solvers.dispatch import SOLVERS
 from emsim.study.model import Case, Study
@@ -22,9 +25,34 @@ def together(cases: Iterable[Case]) -> list[Job]:
 
 def weight(job: Job, solving: bool = True) -> float:
     """Seconds on one core, with evaluation and storage."""
-    excitations = sum(len(case.plan.excitations) for case in job)
-    evaluating = excitations * (0.02 + 5e-5 * job[0].plan.array.segment_count)
-    return evaluating + (job[0].cost.seconds if solving else 0)
+    return sum(map(_evaluating, job)) + (job[0].cost.seconds if solving else 0)
+
+
+def _evaluating(case: Case) -> float:
+    """The far field's integrals grow with the square of the size in wavelengths."""
+    array = case.plan.array
+    if not case.is_in_full:
+        return 0.01
+    middle, longest = np.sort([array.span(axis) for axis in array.frame.axes])[1:] * case.frequency / C0 + 1
+    over_soil = array.ground is not None and not array.ground.lossless
+    sources = sum(kind.segment_count for kind in (*array.kinds, *array.structures)) + 3 * len(array)
+    each = (
+        0.015
+        + 1e-5 * array.segment_count
+        + 1.5e-7 * (4 * longest if over_soil else middle) * longest * sources
+    )
+    is_receiving = any(design.receiver for design in case.plan.excitations.values())
+    noise = is_receiving * 3e-8 * longest**2 * array.port_count**2 * (4 if over_soil else 1)
+    return 0.01 + len(case.plan.excitations) * each + noise
+
+
+def wall_time(study: Study, cores: int) -> float:
+    """Seconds to start, solve and gather it. With fewer jobs than cores, each has several threads."""
+    weights = [weight(job) for job in together(study.cases)]
+    longest = max(weights) / (
+        1 if len(weights) >= cores or study.cases[0].plan.solver == "nec" else cores**0.7
+    )
+    return 2.0 + max(longest, sum(weights) / cores) + 0.004 * len(study.cases)
 
 
 def share(study: Study, count: int) -> list[list[Case]]:

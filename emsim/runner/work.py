@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from emsim.analysis.evaluation import evaluate
+from emsim.analysis.evaluation import evaluate, evaluate_match
 from emsim.constants import C0
 from emsim.errors import EmsimError
 from emsim.geometry.array import Array
@@ -51,6 +51,8 @@ def _finish(case: Case, solution: Solution, is_fresh: bool, metrics: Mapping[str
         solution = _seen_by(case, solution)
         evaluations = [
             evaluate(solution, design, case.plan.distance, metrics)
+            if case.is_in_full
+            else evaluate_match(solution, design)
             for design in case.plan.excitations.values()
         ]
         notes = (*solution.notes, *(note for evaluation in evaluations for note in evaluation.notes))

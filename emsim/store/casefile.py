@@ -153,7 +153,7 @@ def get_notes(group: h5py.Group, index: int) -> tuple[str, ...]:
 
 def get_evaluation(group: h5py.Group, index: int) -> Evaluation:
     stored, cuts = group[f"excitations/{index}"], {}
-    for name, cut in stored["cuts"].items():
+    for name, cut in stored.get("cuts", {}).items():
         co, cross = cut["field"][()].astype(complex)
         accepted, available, aim = (
             float(cut.attrs[key]) for key in ("accepted_power_w", "available_power_w", "aim_deg")

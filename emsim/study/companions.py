@@ -45,6 +45,7 @@ def _variants(owner: str, plan: Plan, shown: tuple[float, ...]) -> Named:
     element, lone = plan.array.kinds[0], plan.array
     if lone.structures:
         return
+    plan = replace(plan, in_full=shown)
     meshes = {other.mesh: lone.subset([0], [other]) for other in element.refinements()}
     for mesh, array in meshes.items():
         yield f"{owner}, {mesh}", _companion(plan, "mesh", owner, array=array)

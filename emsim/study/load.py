@@ -2,6 +2,7 @@
 
 import tomllib
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -145,9 +146,11 @@ def _paper(source: Source) -> str:
     )
 
 
-def read_study(name: str | Path, solver: str | None = None) -> Study:
-    """`load_study`, with any reservations only in the study's notes."""
-    source = Source(locate(name))
+def read_study(
+    name: str | Path, solver: str | None = None, changes: Sequence[str] = (), text: str | None = None
+) -> Study:
+    """`load_study`, with reservations only in the study's notes. `changes` and `text` are as for Source."""
+    source = Source(locate(name) if text is None else Path(name), changes, text)
     top = source.parse(schema.StudyTable, source.data, ())
     parts = Parts(source, top.elements)
     if not top.arrays and top.element is None:
@@ -168,7 +171,7 @@ def read_study(name: str | Path, solver: str | None = None) -> Study:
         top.report_frequencies,
         paper=_paper(source),
         origin=digest(str(source.path.resolve())),
-        text=source.text,
+        text=source.resolved_text,
         notes=tuple(dict.fromkeys(parts.warnings)),
     )
     if strays := set(study.report_frequencies) - set(study.frequencies):

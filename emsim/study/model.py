@@ -62,6 +62,7 @@ class Plan:
     parameters: dict[str, float | str] = field(default_factory=dict)
     code: Code | None = None  # by default, this version's
     formulation: str = "nec2"
+    in_full: tuple[float, ...] | None = None  # if given, only the match is evaluated at other frequencies
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "solver", choose_solver(self.array, self.solver or None, self.method))
@@ -109,6 +110,7 @@ class Plan:
         outside = [code.metrics, code.tapers] if code.metrics or code.tapers else []
         if self.formulation != "nec2":
             array["formulation"] = self.formulation
+        view += [] if self.in_full is None else [self.in_full]
         return (
             digest(code.solver, array, kinds, self.solver, self.tolerance, self.band),
             digest(code.analysis, designs, view, *outside),
@@ -143,6 +145,10 @@ class Case:
         return SOLVERS[plan.solver].cost(
             plan.array, plan.band or (self.frequency, self.frequency), plan.method
         )
+
+    @property
+    def is_in_full(self) -> bool:
+        return self.plan.in_full is None or self.frequency in self.plan.in_full
 
     @property
     def solve_key(self) -> str:

@@ -4,17 +4,19 @@ import contextlib
 import difflib
 import re
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from inspect import Parameter
 from pathlib import Path
 from typing import Any, TypeVar
 
+import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from emsim.errors import InputError
 from emsim.formats.text import read_text
 from emsim.registry import Registry, settings_of, suggest
 from emsim.study import schema
+from emsim.study.changes import changed
 from emsim.units import as_list
 
 T = TypeVar("T")
@@ -67,15 +69,23 @@ def locate(name: str | Path, folder: str = "", what: str = "study") -> Path:
 
 
 class Source:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.text = read_text(path)
+    def __init__(self, path: Path, changes: Sequence[str] = (), text: str | None = None) -> None:
+        """`changes` are those of --set. With `text`, the file itself is not read."""
+        self.path, self._changes = path, changes
+        self.text = read_text(path) if text is None else text
         self.context = ""
         self._tables: dict[object, type[schema.Table]] = {}  # a sweep reads the same table many times
         try:
             self.data: dict[str, Any] = tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:
             raise PlacedError(self._syntax(error)) from None
+        if changes:
+            self.data = changed(self.data, changes)
+
+    @property
+    def resolved_text(self) -> str:
+        """With the changes made."""
+        return tomli_w.dumps(self.data) if self._changes else self.text
 
     def _syntax(self, error: Exception) -> str:
         if not (match := re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)):
@@ -113,6 +123,10 @@ class Source:
         if not place:
             return PlacedError(f"{self.path}: {message}")
         keys = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place).lstrip(".")
+        if change := next(
+            (x for x in self._changes if f"{keys}.".startswith(x.partition("=")[0].strip() + ".")), None
+        ):
+            return PlacedError(f"{self.path} with --set {change}{self.context}: {message}")
         return PlacedError(f"{self.path}, line {self._line(place)}, {keys}{self.context}: {message}")
 
     @contextlib.contextmanager

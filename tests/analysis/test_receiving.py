@@ -49,7 +49,7 @@ def test_received_voltages_and_a_decks_currents_are_nec2cs(ground, cards, kind, 
     assert run.currents[0] == pytest.approx(amperes, rel=0.005)
     volts = solution.received_voltages(50, 110, load=loads)
     along_theta, along_phi = run.waves.polarisation
-    assert along_theta * volts.e_theta + along_phi * volts.e_phi == pytest.approx(-loads * amperes, rel=0.005)
+    assert of_peak(along_theta * volts.e_theta + along_phi * volts.e_phi, -loads * amperes) < 0.005
 
 
 def test_a_short_dipole_has_the_closed_forms_length_and_area():

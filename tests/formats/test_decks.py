@@ -13,7 +13,8 @@ import emsim
 from emsim import EmsimError, InputError
 from emsim.formats.deck.expressions import Symbols
 from emsim.formats.deck.read import read_deck
-from emsim.solvers.nec.deck import setup_warnings, solve_driven
+from emsim.solvers.nec.deck import solve_driven
+from emsim.solvers.nec.setup import setup_warnings
 
 WIRE = "GW 1 11 0 0 -0.24 0 0 0.24 0.001"
 PLAIN = f"CM a dipole\nCE\n{WIRE}\nGE 0\nEX 0 1 6 0 1.0 0\nFR 0 1 0 0 299.8 0\nXQ\nEN\n"
@@ -136,7 +137,7 @@ def test_each_card_means_what_it_means_to_nec2c(name, solve, tmp_path):
             ),
             "of the power",
         ),
-        (deck(control=f"{FED}\nXQ\nEX 1 1 1 0 0 0"), "line 8, EX card: type 1 is a plane wave"),
+        (deck(control=f"{FED}\nXQ\nEX 4 1 1 0 0 0"), "line 8, EX card: type 4 is"),
         (PLAIN.replace("FR 0 1 0 0 299.8 0\n", ""), "no FR card"),
         (deck(f"{SECOND}\nGM 0 0 0 0 0 1 0 0 1.001"), "not as a range"),
         (CARDS["GX with one load"], "loads are not symmetric"),
@@ -196,9 +197,9 @@ def test_a_left_handed_helix_starts_where_its_feed_is(end, axis, solve):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (deck(f"{WIRE}\nSP 0 0 .1 0 0 0 0 .01"), "line 4, SP card: .*wire grid"),
-        (deck(control="EX 1 1 1 0 0 0"), "line 6, EX card: .*plane wave.*EX 0"),
-        (deck(control=f"LD 7 1 0 0 3 .002\n{FED}"), "line 6, LD card: .*insulation"),
+        (deck(f"{WIRE}\nSP 0 1 .1 0 0 0 0 .01"), "line 4, SP card: .*SC card"),
+        (deck(control="EX 4 1 1 0 0 0"), "line 6, EX card: .*current element.*EX 0"),
+        (deck(control=f"LD 7 1 0 0 3 .0002\n{FED}"), "line 6, LD card: .*insulation"),
         (deck(control="EX 0 1 12 0 1"), "line 6, EX card: there is no segment 12"),
         (deck(control=f"TL 1 1 9 1 50\n{FED}"), "line 6, TL card: no wire has tag 9"),
         (deck(control=f"FR 0 1 0 0 0\n{FED}"), "line 6, FR card: .*above zero"),
@@ -354,4 +355,4 @@ def test_a_deck_is_an_element_on_both_solvers(cli, tmp_path):
     np.testing.assert_allclose(array.port_drives[:2], np.array([1, 1j]) / np.sqrt(2))
     assert np.abs(emsim.solve(array, 3e8).s - emsim.solve(array, 3e8, "nec").s).max() < 1e-4
     (tmp_path / "e.nec").write_text(CARDS["GN 2"])
-    assert cli("run", "s.toml").refused("e.nec, line 6, GN card", "real ground under an array", "GN 1")
+    assert emsim.load_study("s.toml").arrays["A"].ground.is_sommerfeld

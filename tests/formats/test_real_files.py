@@ -95,21 +95,24 @@ def table_after(output, title, width):
 
 
 @pytest.mark.parametrize("ground", ["GE 0", "GE 1\nGN 1", "GE 0\nGN 2 0 0 0 13 .005"])
-def test_the_grids_of_rp_ne_and_nh_are_nec2cs(ground, cli, tmp_path):
+@pytest.mark.parametrize(("formulation", "within"), [("nec2", 0.005), ("galerkin", 0.04)])
+def test_the_grids_of_rp_ne_and_nh_are_nec2cs(ground, formulation, within, cli, tmp_path):
     grids = "RP 0 3 2 1000 20 10 25 70\nNE 0 2 1 2 .3 .1 .2 .4 0 .3\nNH 1 2 1 1 .5 30 60 .3 0 0\n"
     text = f"CE\nGW 1 11 -.4 0 .3 .4 .2 .7 .002\n{ground}\nFR 0 1 0 0 149\nEX 0 1 6 0 1 0\n{grids}EN\n"
     output = nec2c_output(text, tmp_path)
     (tmp_path / "d.nec").write_text(text)
-    assert "magnetic near field" in cli("solve", "d.nec", "-o", "out").out
-    lines = [line.split() for line in output.split("RADIATION PATTERNS")[1].split("NEAR")[0].splitlines()]
-    gains = [float(row[4]) for row in lines if len(row) > 10 and row[0][0].isdigit()]
+    assert "magnetic near field" in cli("solve", "d.nec", "-o", "out", "--formulation", formulation).out
+    lines = [
+        line.split() for line in output.split("RADIATION PATTERNS")[1].split("DATA CARD")[0].splitlines()
+    ]
+    gains = [float(row[4]) for row in lines if len(row) > 9 and row[0][0].isdigit()]
     assert [float(row["gain_dbi"]) for row in rows_of("out/pattern.csv")] == pytest.approx(gains, abs=0.05)
     for name, title in (("e", "NEAR ELECTRIC FIELDS"), ("h", "NEAR MAGNETIC FIELDS")):
         ours = np.array([list(row.values())[2:] for row in rows_of(f"out/near-{name}.csv")], dtype=float)
         theirs = table_after(output, title, 9)[: len(ours)]
         np.testing.assert_allclose(ours[:, :3], theirs[:, :3], atol=1e-4)
         a, b = (x[:, 3::2] * np.exp(1j * np.radians(x[:, 4::2])) for x in (ours, theirs))
-        assert np.abs(a - b).max() < 0.01 * np.abs(b).max()
+        assert np.abs(a - b).max() < within * np.abs(b).max()
     assert len(json.loads(cli("solve", "d.nec", "--json").out)["runs"][0]["near_fields"]) == 2
 
 
@@ -263,6 +266,8 @@ def test_doubts_about_a_table_are_said(positions):
             assert positions(f"name,x,y,z\nA,1.5,2.25,0.1\nB,-3,0.75,0.2\n{last}") == TWO
     with pytest.raises(emsim.InputError, match="may be an index"):
         positions("1 1.5 2.25\n2 -3.0 0.75\n3 0.5 -4.0")
+    with pytest.raises(emsim.InputError, match="another order"):
+        positions("# north comes first, then east\n1.5 2.25")
     with pytest.raises(emsim.InputError, match="mentions mm"):
         positions("# in mm\n1.5 2.25 0.1")
 
@@ -347,7 +352,7 @@ def test_a_workbook_with_its_sheet_columns_rows_in_use_and_rotations(cli, tmp_pa
 def test_reordering_recasing_and_units_never_change_a_table(
     tmp_path_factory, order, names, unit, separator, case, mark
 ):
-    rows = [["name", "antenna_id", *(f"{name} ({unit[0]})" for name in names)]]
+    rows = [["name", "stand_id", *(f"{name} ({unit[0]})" for name in names)]]
     rows += [[f"P{n}", str(7 - n), *(f"{x * unit[1]:.9f}" for x in row)] for n, row in enumerate(TWO)]
     text = mark + case("\n".join(separator.join(row[n] for n in order) for row in rows))
     (path := tmp_path_factory.getbasetemp() / "ordered.csv").write_text(text)

@@ -64,12 +64,12 @@ def test_one_column_with_decimal_commas(saved):
         ("x,y,z\n0,0,1\n0,0,#REF!\n", "line 3: under 'z', '#REF!' is not a number"),
         ("x,y,z\n0,0,1\n#DIV/0!,0,2\n", "line 3: under 'x'"),
         ("x,y,z\n0,0,1\n0,0,nan\n", "line 3"),
-        ("x,y,height\n0,0,1\n", "the column 'height' is not known"),
+        ("x,y,depth\n0,0,1\n", "the column 'depth' is not known"),
         ("y,z (mm)\n3,4\n", "y has no unit"),
         ("Positions in mm\nz\n40\n", "z has no unit"),
         ("z (furlong)\n3\n", "cannot be in 'furlong'"),
         ("z,Z\n1,2\n", "two columns give z"),
-        ("0,5\n1,5\n", "no header"),
+        ("0,5,1,2,3\n1,5,1,2,3\n", "no header"),
         ("x,y,z\n", "no rows"),
         (b"PK\x03\x04", "workbook"),
     ],
@@ -128,6 +128,7 @@ def test_samples_with_and_without_x(saved):
         max_size=4,
     ),
 )
+@pytest.mark.filterwarnings("ignore::emsim.EmsimWarning")
 def test_a_mutated_table_gives_numbers_or_one_of_our_errors(saved, text, edits):
     for place, cut, piece in edits:
         text = text[:place] + piece + text[place + cut :]

@@ -1,5 +1,6 @@
 """One antenna solved with the sources that a NEC deck gives it, over any of NEC-2's grounds."""
 
+import functools
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from emsim.solvers.drive import impedances, source_waves
 from emsim.solvers.far_field import FarField, decibels
 from emsim.solvers.nec.by_cards import Radiating, solve_by_cards
 from emsim.solvers.nec.plane_waves import Reception, received_currents
+from emsim.solvers.nec.pynec import CardModel
 from emsim.solvers.nec.setup import Grid, Setup, Source
 from emsim.solvers.peak import Peak
 from emsim.solvers.power import PowerBudget
@@ -108,15 +110,26 @@ def _by_algebra(setup: Setup, frequency: float, formulation: str) -> Radiating:
     currents = solution.radiator
     assert isinstance(currents, WireCurrents)
     pattern = currents.pattern(waves[:, None])
+
+    @functools.cache
+    def by_pynec() -> CardModel:
+        model = CardModel(setup.element, frequency, setup.ground, setup.interaction_range)
+        model.run(setup.element, [(0, volts) for volts in solution.port_voltages(waves).tolist()])
+        return model
+
+    def near(card: str, points: Floats) -> Complexes:
+        """NEC-2's own, where the currents are its own."""
+        if formulation == "nec2":
+            return by_pynec().near(card, points)
+        return currents.near_field(points, waves) if card == "NE" else magnetic_field(currents, points, waves)
+
     return Radiating(
         solution.port_voltages(waves),
         solution.port_currents(waves),
         solution.power_budget(waves),
         solution.sphere,
         lambda directions: pattern(directions)[..., 0],
-        lambda card, points: (
-            currents.near_field(points, waves) if card == "NE" else magnetic_field(currents, points, waves)
-        ),
+        near,
         solution.remedy,
     )
 
@@ -129,7 +142,7 @@ def solve_plane_waves(setup: Setup, frequency: float, formulation: str) -> Recep
     )
 
 
-def solve_driven(setup: Setup, frequency: float, formulation: str, patterns: bool = False) -> Driven:
+def solve_driven(setup: Setup, frequency: float, formulation: str = "nec2", patterns: bool = False) -> Driven:
     """The RP cards' grids are worked out only with `patterns`."""
     true = frequency * C0 / NEC_C0
     solved = (

@@ -76,7 +76,7 @@ def end_feeds(element: Element, ground: Ground | None) -> Iterator[str]:
             )
 
 
-def setup_warnings(setup: Setup, frequencies: Sequence[float], formulation: str) -> Iterator[str]:
+def setup_warnings(setup: Setup, frequencies: Sequence[float], formulation: str = "nec2") -> Iterator[str]:
     """Raise what makes the model unsolvable; yield what makes it doubtful. Decks break rules on purpose."""
     element, ground = setup.element, setup.ground
     if not setup.sources and setup.plane_waves is None:

@@ -1,0 +1,77 @@
+"""The command of scripts/run_dta.py."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from emsim.cli.commands import SETTINGS, Changes, Jobs, Overwrite, Report, Scheduler, Shard, Solver
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.command(context_settings=SETTINGS)
+def main_job(
+    count: Annotated[int | None, Option(metavar="N", help="Elements in each array. Default: 31.")] = None,
+    length: Annotated[
+        str | None, Option(metavar="L", help='Between the end elements, such as "4.2 m". Default: 6.995 m.')
+    ] = None,
+    pedestal: Annotated[
+        list[float] | None,
+        Option(metavar="P", help="f(x) = cos(pi x / L) + P; repeat it for more. Default: 0.5 down to 0.1."),
+    ] = None,
+    taylor: Annotated[
+        list[float] | None,
+        Option(metavar="DB", help="Taylor's f(x) for this sidelobe level; it may be repeated."),
+    ] = None,
+    nbar: Annotated[int | None, Option(metavar="N", help="Taylor's nbar. Default: 4.")] = None,
+    table: Annotated[
+        list[Path] | None, Option("--fx", metavar="FILE", help="A table of f(x); it may be repeated.")
+    ] = None,
+    band: Annotated[
+        tuple[str, str] | None, Option(metavar="START STOP", help='Default: "900 MHz" "2500 MHz".')
+    ] = None,
+    step: Annotated[
+        str | None, Option(metavar="F", help='Between frequencies, such as "50 MHz". Default: 17 of them.')
+    ] = None,
+    element: Annotated[
+        str | None,
+        Option(
+            metavar="WHAT",
+            help="A kind such as lpda, a NEC deck, or a study's { table }. Default: bowtie-lpda.",
+        ),
+    ] = None,
+    changes: Changes = None,
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The run's folder.")] = Path(
+        "runs/dta"
+    ),
+    jobs: Jobs = None,
+    solver: Solver = None,
+    shard: Shard = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    report: Report = True,
+) -> None:
+    """Solve density-tapered arrays beside an equally spaced one, and compare their near fields with f(x).
+
+    With no options, it is the job of Dinh et al. (2020). The arrays are ESA, and DTA1, DTA2, ... in the order
+    of the pedestals, then the Taylor levels, then the tables. The folder gets report.html, explore.html, and
+    the study as dta.toml, ready for emsim run or emsim submit.
+    """
+    from emsim.cli import studies
+    from emsim.study.density import Numbers, study_text
+
+    numbers = Numbers(
+        count,
+        length,
+        tuple(pedestal or ()),
+        band,
+        step,
+        element,
+        tuple(taylor or ()),
+        nbar,
+        tuple(table or ()),
+    )
+    asked = studies.Asked(str(output / "dta.toml"), solver, changes or (), study_text(numbers))
+    raise typer.Exit(studies.run(asked, output, jobs, shard, scheduler, overwrite, report))

@@ -1,0 +1,1 @@
+"""The explorer: one offline page that drives a solved array by hand."""

@@ -1,0 +1,270 @@
+// The fields of an array from its modes, as emsim's Python has them. Complex numbers are pairs of reals.
+globalThis.emsimFields = (() => {
+  const ETA = 376.730313412;
+
+  function unpack(text) {
+    const bytes = atob(text), buffer = new Uint8Array(bytes.length);
+    for (let n = 0; n < bytes.length; n++) buffer[n] = bytes.charCodeAt(n);
+    return new Float32Array(buffer.buffer);
+  }
+
+  const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+  const cross = (a, b) => [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]];
+  const turned = (r, v) => [0, 3, 6].map((n) => r[n] * v[0] + r[n + 1] * v[1] + r[n + 2] * v[2]);
+  const unturned = (r, v) => [0, 1, 2].map((n) => r[n] * v[0] + r[n + 3] * v[1] + r[n + 6] * v[2]);
+  const flipped = (v, axis) => v.map((x, n) => (n === axis ? -x : x));
+  const decibels = (power) => 10 * Math.log10(Math.max(power, 1e-30));
+
+  function divided([a, b], [c, d]) {
+    const size = c * c + d * d;
+    return [(a * c + b * d) / size, (b * c - a * d) / size];
+  }
+
+  /** A complex matrix, row by row, times a vector. */
+  function times(matrix, vector) {
+    const out = new Float64Array(2 * matrix.length / vector.length);
+    for (let row = 0, at = 0; row < out.length; row += 2) {
+      let re = 0, im = 0;
+      for (let n = 0; n < vector.length; n += 2, at += 2) {
+        re += matrix[at] * vector[n] - matrix[at + 1] * vector[n + 1];
+        im += matrix[at] * vector[n + 1] + matrix[at + 1] * vector[n];
+      }
+      out[row] = re;
+      out[row + 1] = im;
+    }
+    return out;
+  }
+
+  /** What scales the image's vertical and horizontal parts: 1 for a perfect plane. */
+  function fresnel(soil, rise) {
+    if (!soil) return [[1, 0], [1, 0]];
+    const sine = Math.max(rise, 1e-12), real = soil[0] - 1 + sine * sine;
+    const size = Math.hypot(real, soil[1]) ** 0.5, angle = Math.atan2(soil[1], real) / 2;
+    const [x, y] = [size * Math.cos(angle), size * Math.sin(angle)], [a, b] = soil.map((part) => part * sine);
+    return [divided([a - x, b - y], [a + x, b + y]), divided([x - sine, y], [x + sine, y])];
+  }
+
+  /** Two unit vectors across a direction: vertical and horizontal against an axis. */
+  function across(direction, axis) {
+    let level = cross([0, 1, 2].map((n) => +(n === axis)), direction);
+    if (Math.hypot(...level) < 1e-9) level = [0, 1, 2].map((n) => +(n === (axis + 1) % 3));
+    const size = Math.hypot(...level);
+    level = level.map((x) => x / size);
+    return [cross(level, direction), level];
+  }
+
+  /** One array at one frequency, with or without coupling. */
+  class Model {
+    constructor(array, solved, part) {
+      this.ground = array.ground;
+      this.k = solved.k;
+      this.soil = solved.soil;
+      this.s = unpack(solved[part].s);
+      this.groups = solved[part].groups.map((group) => ({
+        ...group,
+        ...Object.fromEntries(
+          ["dipoles", "moments", "lengths", "coefficients"].map((key) => [key, unpack(group[key])]),
+        ),
+      }));
+    }
+
+    /** The modes' amplitudes and the reflected waves, for these incident waves. */
+    driven(waves) {
+      const reflected = times(this.s, waves), sum = (x) => x.reduce((total, part) => total + part * part, 0);
+      const amplitudes = this.groups.map((group) => times(group.coefficients, waves));
+      return { amplitudes, reflected, accepted: sum(waves) - sum(reflected) };
+    }
+
+    /** Adds to `out` the modes' patterns along two unit vectors, each times its complex factor. */
+    #addPattern(group, rotation, direction, units, factors, out, start) {
+      const [x, y, z] = unturned(rotation, direction).map((part) => part * this.k);
+      const { dipoles, moments, modes } = group;
+      const own = units.map((unit) => unturned(rotation, unit));
+      for (let n = 0, row = 0; n < dipoles.length; n += 6, row += 2 * modes) {
+        const phase = x * dipoles[n] + y * dipoles[n + 1] + z * dipoles[n + 2];
+        const cos = Math.cos(phase), sin = Math.sin(phase);
+        for (let part = 0; part < 2; part++) {
+          const unit = own[part], factor = factors[part], at = start + 2 * modes * part;
+          const seen = unit[0] * dipoles[n + 3] + unit[1] * dipoles[n + 4] + unit[2] * dipoles[n + 5];
+          const re = seen * (cos * factor[0] - sin * factor[1]),
+            im = seen * (cos * factor[1] + sin * factor[0]);
+          for (let m = 0; m < 2 * modes; m += 2) {
+            out[at + m] += re * moments[row + m] - im * moments[row + m + 1];
+            out[at + m + 1] += re * moments[row + m + 1] + im * moments[row + m];
+          }
+        }
+      }
+    }
+
+    /** The modes' patterns and the members' phases, for members that are turned alike and stand equally high. */
+    #term(index, members, directions) {
+      const group = this.groups[index], ground = this.ground, axis = ground ? ground.axis : 2;
+      const rotation = group.rotations[group.rotationOf[members[0]]];
+      const patterns = new Float64Array(directions.length * 4 * group.modes);
+      const phases = new Float32Array(directions.length * 2 * members.length);
+      directions.forEach((direction, d) => {
+        if (ground && direction[axis] < -1e-12) return;
+        const units = across(direction, axis), start = d * 4 * group.modes;
+        this.#addPattern(group, rotation, direction, units, [[1, 0], [1, 0]], patterns, start);
+        if (ground) {
+          const delay = 2 * this.k * (ground.position - group.positions[members[0]][axis]) * direction[axis];
+          const [cos, sin] = [-Math.cos(delay), -Math.sin(delay)];
+          const factors = fresnel(this.soil, direction[axis]).map((
+            [a, b],
+          ) => [a * cos - b * sin, a * sin + b * cos]);
+          const mirrored = units.map((unit) => flipped(unit, axis));
+          this.#addPattern(group, rotation, flipped(direction, axis), mirrored, factors, patterns, start);
+        }
+        members.forEach((member, n) => {
+          const phase = this.k * dot(direction, group.positions[member]), at = 2 * (d * members.length + n);
+          phases[at] = Math.cos(phase);
+          phases[at + 1] = Math.sin(phase);
+        });
+      });
+      return { index, members, modes: group.modes, patterns, phases };
+    }
+
+    /** A function from what `driven` gives to the gain in dBi towards each direction. */
+    towards(directions) {
+      const terms = this.groups.flatMap((group, index) => {
+        const alike = new Map();
+        group.positions.forEach((position, member) => {
+          const key = `${group.rotationOf[member]} ${this.ground ? position[this.ground.axis] : 0}`;
+          alike.set(key, [...alike.get(key) ?? [], member]);
+        });
+        return [...alike.values()].map((members) => this.#term(index, members, directions));
+      });
+      return ({ amplitudes, accepted }) => {
+        const field = new Float64Array(4 * directions.length);
+        for (const { index, members, modes, patterns, phases } of terms) {
+          for (let m = 0; m < modes; m++) {
+            const own = Float64Array.from(
+              members.flatMap((n) => [0, 1].map((x) => amplitudes[index][2 * (n * modes + m) + x])),
+            );
+            const factor = times(phases, own);
+            for (let n = 0; n < field.length; n += 2) {
+              const at = n * modes + 2 * m, d = 2 * (n >> 2);
+              field[n] += patterns[at] * factor[d] - patterns[at + 1] * factor[d + 1];
+              field[n + 1] += patterns[at] * factor[d + 1] + patterns[at + 1] * factor[d];
+            }
+          }
+        }
+        const scale = ETA * this.k ** 2 / (8 * Math.PI * accepted);
+        return Float64Array.from(directions, (_, d) => {
+          return decibels(
+            scale *
+              (field[4 * d] ** 2 + field[4 * d + 1] ** 2 + field[4 * d + 2] ** 2 + field[4 * d + 3] ** 2),
+          );
+        });
+      };
+    }
+
+    /** Every dipole where it stands: its place, its direction and its complex moment. */
+    dipoles({ amplitudes }) {
+      return this.groups.flatMap((group, index) =>
+        group.positions.flatMap((position, member) => {
+          const rotation = group.rotations[group.rotationOf[member]], size = 2 * group.modes;
+          const moments = times(
+            group.moments,
+            amplitudes[index].subarray(member * size, (member + 1) * size),
+          );
+          return Array.from({ length: moments.length / 2 }, (_, n) => ({
+            place: turned(rotation, group.dipoles.subarray(6 * n)).map((x, axis) => x + position[axis]),
+            way: turned(rotation, group.dipoles.subarray(6 * n + 3)),
+            re: moments[2 * n],
+            im: moments[2 * n + 1],
+          }));
+        })
+      );
+    }
+
+    /** Every segment's two ends, and the size of its mean current. */
+    segments(driven) {
+      const dipoles = this.dipoles(driven), found = [];
+      let first = 0;
+      for (const group of this.groups) {
+        for (const length of group.positions.flatMap(() => [...group.lengths])) {
+          const own = dipoles.slice(first, first += group.order),
+            sum = (key) => own.reduce((x, dipole) => x + dipole[key], 0);
+          const ends = [-1, 1].map((side) =>
+            own[0].place.map((x, n) => (x + own.at(-1).place[n] + side * length * own[0].way[n]) / 2)
+          );
+          found.push({ ends, amperes: Math.hypot(sum("re"), sum("im")) / length });
+        }
+      }
+      return found;
+    }
+
+    /** The size of E in V/m at points some way from the wires, in free space or over a perfect plane. */
+    nearField(driven, points) {
+      const { k, ground } = this, dipoles = this.dipoles(driven);
+      const images = (ground ? dipoles : []).map(({ place, way, re, im }) => ({
+        place: place.map((x, n) => (n === ground.axis ? 2 * ground.position - x : x)),
+        way: flipped(way, ground.axis),
+        re: -re,
+        im: -im,
+      }));
+      const rows = Float64Array.from(
+        [...dipoles, ...images].flatMap(({ place, way, re, im }) => [...place, ...way, re, im]),
+      );
+      return Float64Array.from(points, ([px, py, pz]) => {
+        let xr = 0, xi = 0, yr = 0, yi = 0, zr = 0, zi = 0;
+        for (let n = 0; n < rows.length; n += 8) {
+          const x = px - rows[n],
+            y = py - rows[n + 1],
+            z = pz - rows[n + 2],
+            u = rows[n + 3],
+            v = rows[n + 4],
+            w = rows[n + 5];
+          const r = Math.sqrt(x * x + y * y + z * z),
+            near = 1 / (k * r),
+            cos = Math.cos(k * r) / r,
+            sin = Math.sin(k * r) / r;
+          const gr = rows[n + 6] * cos + rows[n + 7] * sin, gi = rows[n + 7] * cos - rows[n + 6] * sin;
+          const fr = near * (gi - gr * near),
+            fi = -near * (gr + gi * near),
+            along = -(x * u + y * v + z * w) / (r * r);
+          const tr = gr + fr, ti = gi + fi, rr = (gr + 3 * fr) * along, ri = (gi + 3 * fi) * along;
+          xr += tr * u + rr * x;
+          xi += ti * u + ri * x;
+          yr += tr * v + rr * y;
+          yi += ti * v + ri * y;
+          zr += tr * w + rr * z;
+          zi += ti * w + ri * z;
+        }
+        return Math.hypot(xr, xi, yr, yi, zr, zi) * ETA * k / (4 * Math.PI);
+      });
+    }
+  }
+
+  /** The lobe uphill from the aim, and the highest other beyond the first dips outside its half-power width. */
+  function measure(angles, level, aim) {
+    const last = level.length - 1, step = angles[1] - angles[0];
+    function refined(n) {
+      const bend = 2 * level[n] - level[n - 1] - level[n + 1], rise = level[n + 1] - level[n - 1];
+      const offset = bend > 1e-12 && bend < 6 ? rise / (2 * bend) : 0;
+      return { angle: angles[n] + offset * step, level: level[n] + (offset ? offset * rise / 4 : 0) };
+    }
+    function climbed(n, way) {
+      while (level[n + way] >= level[n]) n += way;
+      return n;
+    }
+    const start = Math.min(last, Math.max(0, Math.round((aim - angles[0]) / step)));
+    const [left, right] = [climbed(start, -1), climbed(start, 1)];
+    const top = level[left] > level[right] ? left : right, beam = refined(top);
+    const [before, after] = [-1, 1].map((way) => {
+      let n = top;
+      while (level[n] >= beam.level - 3.0103) n += way;
+      while (level[n + way] <= level[n] + 1e-9) n += way;
+      return n;
+    });
+    let sidelobe = -Infinity;
+    for (let n = 0; n <= last; n++) {
+      const isTop = !(level[n - 1] >= level[n]) && !(level[n + 1] > level[n]);
+      if (isTop && (n < before || n > after)) sidelobe = Math.max(sidelobe, refined(n).level - beam.level);
+    }
+    return { gain: beam.level, angle: beam.angle, sidelobe: sidelobe > -200 ? sidelobe : NaN };
+  }
+
+  return { Model, decibels, dot, measure, unpack };
+})();

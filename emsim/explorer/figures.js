@@ -1,0 +1,174 @@
+// The page's Bokeh figures, each with the sources that feed it.
+globalThis.emsimFigures = (() => {
+  const GREY = "#9aa3af", RED = "#b3261e";
+  const field = (name) => ({ field: name });
+
+  function source(...columns) {
+    return new Bokeh.ColumnDataSource({ data: Object.fromEntries(columns.map((name) => [name, []])) });
+  }
+
+  function figure(id, height, xLabel, yLabel, options = {}) {
+    const made = Bokeh.Plotting.figure({
+      height,
+      sizing_mode: "stretch_width",
+      tools: "box_zoom,pan,wheel_zoom,reset",
+      toolbar_location: "above",
+      x_axis_label: xLabel,
+      y_axis_label: yLabel,
+      lod_threshold: null,
+      ...options,
+    });
+    made.toolbar.setv({ active_drag: null, active_scroll: null, logo: null });
+    for (const axis of [...made.xaxes, ...made.yaxes]) axis.axis_label_text_font_style = "normal";
+    queueMicrotask(() => Bokeh.Plotting.show(made, `#${id}`));
+    return made;
+  }
+
+  function readOut(plot, renderer, tooltips, mode = "mouse") {
+    plot.add_tools(new Bokeh.HoverTool({ renderers: [renderer], tooltips, mode }));
+  }
+
+  function legend(plot, entries) {
+    const items = entries.map(([label, renderer]) =>
+      new Bokeh.LegendItem({ label: { value: label }, renderers: [renderer] })
+    );
+    plot.add_layout(
+      new Bokeh.Legend({ items, orientation: "horizontal", border_line_color: null, margin: 0, padding: 2 }),
+      "below",
+    );
+  }
+
+  /** Calls back with each place that is tapped or dragged over, unless a tool has the drag. */
+  function onDrag(plot, callback) {
+    plot.on_event("tap", callback);
+    plot.on_event("pan", (event) => plot.toolbar.gestures.pan.active || callback(event));
+  }
+
+  function pattern(steer) {
+    const data = source("angle", "coupled", "uncoupled"), range = new Bokeh.Range1d({ start: -30, end: 25 });
+    const plot = figure("pattern", 380, "Angle from broadside (deg)", "Gain (dBi)", {
+      x_range: [-90, 90],
+      y_range: range,
+    });
+    const alone = plot.line(field("angle"), field("uncoupled"), {
+      source: data,
+      line_color: GREY,
+      line_width: 2.5,
+    });
+    const line = plot.line(field("angle"), field("coupled"), { source: data, line_width: 1.3 });
+    const aim = new Bokeh.Span({ location: 0, dimension: "height", line_color: RED, line_dash: [4, 4] });
+    plot.add_layout(aim);
+    legend(plot, [["coupled", line], ["without coupling", alone]]);
+    readOut(plot, line, [["angle", "@angle{0.00}°"], ["coupled", "@coupled{0.00} dBi"], [
+      "without",
+      "@uncoupled{0.00} dBi",
+    ]], "vline");
+    onDrag(plot, ({ x }) => steer(x));
+    return { plot, data, range, aim, glyph: line.glyph };
+  }
+
+  function layout(toggle) {
+    const data = source("x", "y", "number", "level", "fill", "marker");
+    const plot = figure("layout", 260, "", "");
+    const marks = plot.scatter(field("x"), field("y"), {
+      source: data,
+      size: 10,
+      marker: field("marker"),
+      color: field("fill"),
+      line_width: 2,
+    });
+    readOut(plot, marks, [["element", "@number"], ["weight", "@level{0.000}"]]);
+    plot.on_event("tap", ({ sx, sy }) => {
+      const { x_scale, y_scale } = Bokeh.index.get_one(plot).frame, { x, y, number } = data.data;
+      const apart = number.map((_, n) => Math.hypot(x_scale.compute(x[n]) - sx, y_scale.compute(y[n]) - sy));
+      if (Math.min(...apart) < 16) toggle(number[apart.indexOf(Math.min(...apart))]);
+    });
+    return { plot, data };
+  }
+
+  function ports() {
+    const data = source("port", "level"), plot = figure("ports", 260, "Port", "Active |S11| (dB)");
+    const marks = plot.scatter(field("port"), field("level"), { source: data, size: 6, line_color: null });
+    readOut(plot, marks, [["port", "@port"], ["S11", "@level{0.00} dB"]]);
+    return { plot, data, glyph: marks.glyph };
+  }
+
+  function colours(plot, title, low, high) {
+    const mapper = new Bokeh.LinearColorMapper({
+      palette: Bokeh.Palettes.Viridis256,
+      low,
+      high,
+      nan_color: "white",
+    });
+    plot.add_layout(
+      new Bokeh.ColorBar({ color_mapper: mapper, title, title_text_font_style: "normal", width: 12 }),
+      "right",
+    );
+    return mapper;
+  }
+
+  function sky(steer) {
+    const data = source("image"), plot = figure("sky", 460, "", "", { match_aspect: true });
+    const mapper = colours(plot, "Gain (dBi)", -20, 20);
+    const image = plot.image({
+      image: field("image"),
+      x: -1,
+      y: -1,
+      dw: 2,
+      dh: 2,
+      color_mapper: mapper,
+      source: data,
+    });
+    readOut(plot, image, [["u, v", "$x{0.00}, $y{0.00}"], ["gain", "@image{0.0} dBi"]]);
+    onDrag(plot, ({ x, y }) => steer(x, y));
+    return { plot, data, mapper };
+  }
+
+  function near() {
+    const data = source("along", "raw", "mean", "intended"),
+      plot = figure("near", 320, "Along the array (m)", "|E| (V/m)");
+    const raw = plot.line(field("along"), field("raw"), { source: data, line_color: GREY });
+    const mean = plot.line(field("along"), field("mean"), { source: data, line_width: 2.5 });
+    const intended = plot.line(field("along"), field("intended"), {
+      source: data,
+      line_color: "black",
+      line_dash: [6, 4],
+    });
+    legend(plot, [["raw", raw], ["averaged", mean], ["f(x), scaled", intended]]);
+    readOut(plot, raw, [["position", "@along{0.000} m"], ["raw", "@raw{0.00} V/m"], [
+      "averaged",
+      "@mean{0.00} V/m",
+    ]], "vline");
+    return { plot, data, glyph: mean.glyph };
+  }
+
+  function solid(turn) {
+    const wires = source("x0", "y0", "x1", "y1", "level"),
+      lobes = source("xs", "ys"),
+      axes = source("x", "y", "name");
+    const plot = figure("solid", 520, "", "", { match_aspect: true, x_axis_type: null, y_axis_type: null });
+    const transform = colours(plot, "Current (dB)", -40, 0);
+    plot.scatter([-1.1, 1.1], [-1.1, 1.1], { size: 0, alpha: 0 }); // holds the scale still as the model turns
+    const frame = plot.multi_line(field("xs"), field("ys"), {
+      source: lobes,
+      line_alpha: 0.35,
+      line_width: 0.7,
+    });
+    plot.segment(field("x0"), field("y0"), field("x1"), field("y1"), {
+      source: wires,
+      line_color: { field: "level", transform },
+      line_width: 2,
+    });
+    plot.segment(-0.9, -0.9, field("x"), field("y"), { source: axes, line_color: "black" });
+    plot.text(field("x"), field("y"), field("name"), { source: axes, text_font_size: "12px" });
+    let last;
+    plot.on_event("panstart", (event) => last = event);
+    plot.on_event("pan", (event) => {
+      if (!plot.toolbar.gestures.pan.active) turn(event.sx - last.sx, event.sy - last.sy);
+      last = event;
+    });
+    return { plot, wires, lobes, axes, glyph: frame.glyph };
+  }
+
+  return { RED, layout, near, pattern, ports, sky, solid };
+})();
