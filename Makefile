@@ -22,7 +22,7 @@ lint: .venv/installed-dev
 	$(BIN)/deno lint
 	$(BIN)/deno fmt --check
 
-benchmark: install
+benchmark: .venv/installed-dev
 	$(BIN)/python scripts/benchmark.py $(ARGS)
 
 $(BIN)/python:

@@ -15,6 +15,8 @@ from emsim.report.view import View
 
 TAPERS = [f"DTA{n}" for n in range(1, 6)]
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -93,9 +95,10 @@ def test_whole_array_pynec_confirms_dta5(folder):
     )
 
 
-def test_the_report_opens_with_the_verdict_and_holds_every_figure(folder):
+def test_the_report_opens_with_the_answer_and_holds_every_figure(folder):
     page = (folder / "report.html").read_text()
     assert re.findall("<h2>(.*)</h2>", page) == [
+        "The answer",
         "Verdict",
         "Summary",
         "Models",

@@ -159,81 +159,82 @@ globalThis.emsimFields = (() => {
       };
     }
 
-    /** Every dipole where it stands: its place, its direction and its complex moment. */
-    dipoles({ amplitudes }) {
-      return this.groups.flatMap((group, index) =>
-        group.positions.flatMap((position, member) => {
-          const rotation = group.rotations[group.rotationOf[member]], size = 2 * group.modes;
-          const moments = times(
-            group.moments,
-            amplitudes[index].subarray(member * size, (member + 1) * size),
+    /** Every segment's two ends. */
+    segmentEnds() {
+      return this.groups.flatMap(({ positions, rotations, rotationOf, lengths, dipoles, order }) =>
+        positions.flatMap((position, member) =>
+          Array.from(lengths, (length, n) => {
+            const [first, last] = [n * order, (n + 1) * order - 1].map((x) => dipoles.subarray(6 * x));
+            return [-1, 1].map((side) => {
+              const end = [0, 1, 2].map((x) => (first[x] + last[x] + side * length * first[3 + x]) / 2);
+              return turned(rotations[rotationOf[member]], end).map((x, axis) => x + position[axis]);
+            });
+          })
+        )
+      );
+    }
+
+    /** The size of every segment's mean current. */
+    amperes({ amplitudes }) {
+      return this.groups.flatMap(({ positions, lengths, moments, modes, order }, index) =>
+        positions.flatMap((_, member) => {
+          const own = times(
+            moments,
+            amplitudes[index].subarray(2 * modes * member, 2 * modes * (member + 1)),
           );
-          return Array.from({ length: moments.length / 2 }, (_, n) => ({
-            place: turned(rotation, group.dipoles.subarray(6 * n)).map((x, axis) => x + position[axis]),
-            way: turned(rotation, group.dipoles.subarray(6 * n + 3)),
-            re: moments[2 * n],
-            im: moments[2 * n + 1],
-          }));
+          return Array.from(lengths, (length, n) => {
+            let re = 0, im = 0;
+            for (let at = 2 * n * order; at < 2 * (n + 1) * order; at += 2) {
+              re += own[at];
+              im += own[at + 1];
+            }
+            return Math.sqrt(re * re + im * im) / length;
+          });
         })
       );
     }
 
-    /** Every segment's two ends, and the size of its mean current. */
-    segments(driven) {
-      const dipoles = this.dipoles(driven), found = [];
-      let first = 0;
-      for (const group of this.groups) {
-        for (const length of group.positions.flatMap(() => [...group.lengths])) {
-          const own = dipoles.slice(first, first += group.order),
-            sum = (key) => own.reduce((x, dipole) => x + dipole[key], 0);
-          const ends = [-1, 1].map((side) =>
-            own[0].place.map((x, n) => (x + own.at(-1).place[n] + side * length * own[0].way[n]) / 2)
-          );
-          found.push({ ends, amperes: Math.hypot(sum("re"), sum("im")) / length });
-        }
+    /** Adds to `out` the near field of one member's modes, or of their images, as (xyz, member, mode). */
+    #addNearField(group, member, isImage, points, out) {
+      const { k, ground } = this, { dipoles, moments, modes, positions } = group;
+      const rotation = group.rotations[group.rotationOf[member]], stride = 2 * modes * positions.length;
+      const scale = (isImage ? -1 : 1) * ETA * k / (4 * Math.PI);
+      for (let n = 0, row = 0; n < dipoles.length; n += 6, row += 2 * modes) {
+        const place = turned(rotation, dipoles.subarray(n)).map((x, axis) => x + positions[member][axis]);
+        const way = flipped(turned(rotation, dipoles.subarray(n + 3)), isImage ? ground.axis : -1);
+        if (isImage) place[ground.axis] = 2 * ground.position - place[ground.axis];
+        points.forEach((point, p) => {
+          const offset = [point[0] - place[0], point[1] - place[1], point[2] - place[2]];
+          const r = Math.sqrt(dot(offset, offset)), near = 1 / (k * r), along = -dot(offset, way) / (r * r);
+          const gr = scale * Math.cos(k * r) / r, gi = -scale * Math.sin(k * r) / r;
+          const fr = near * (gi - gr * near), fi = -near * (gr + gi * near);
+          for (let axis = 0; axis < 3; axis++) {
+            const re = (gr + fr) * way[axis] + (gr + 3 * fr) * along * offset[axis];
+            const im = (gi + fi) * way[axis] + (gi + 3 * fi) * along * offset[axis];
+            const at = (3 * p + axis) * stride + 2 * modes * member;
+            for (let m = 0; m < 2 * modes; m += 2) {
+              out[at + m] += re * moments[row + m] - im * moments[row + m + 1];
+              out[at + m + 1] += re * moments[row + m + 1] + im * moments[row + m];
+            }
+          }
+        });
       }
-      return found;
     }
 
-    /** The size of E in V/m at points some way from the wires, in free space or over a perfect plane. */
-    nearField(driven, points) {
-      const { k, ground } = this, dipoles = this.dipoles(driven);
-      const images = (ground ? dipoles : []).map(({ place, way, re, im }) => ({
-        place: place.map((x, n) => (n === ground.axis ? 2 * ground.position - x : x)),
-        way: flipped(way, ground.axis),
-        re: -re,
-        im: -im,
-      }));
-      const rows = Float64Array.from(
-        [...dipoles, ...images].flatMap(({ place, way, re, im }) => [...place, ...way, re, im]),
-      );
-      return Float64Array.from(points, ([px, py, pz]) => {
-        let xr = 0, xi = 0, yr = 0, yi = 0, zr = 0, zi = 0;
-        for (let n = 0; n < rows.length; n += 8) {
-          const x = px - rows[n],
-            y = py - rows[n + 1],
-            z = pz - rows[n + 2],
-            u = rows[n + 3],
-            v = rows[n + 4],
-            w = rows[n + 5];
-          const r = Math.sqrt(x * x + y * y + z * z),
-            near = 1 / (k * r),
-            cos = Math.cos(k * r) / r,
-            sin = Math.sin(k * r) / r;
-          const gr = rows[n + 6] * cos + rows[n + 7] * sin, gi = rows[n + 7] * cos - rows[n + 6] * sin;
-          const fr = near * (gi - gr * near),
-            fi = -near * (gr + gi * near),
-            along = -(x * u + y * v + z * w) / (r * r);
-          const tr = gr + fr, ti = gi + fi, rr = (gr + 3 * fr) * along, ri = (gi + 3 * fi) * along;
-          xr += tr * u + rr * x;
-          xi += ti * u + ri * x;
-          yr += tr * v + rr * y;
-          yi += ti * v + ri * y;
-          zr += tr * w + rr * z;
-          zi += ti * w + ri * z;
+    /** A function from what `driven` gives to |E| in V/m, in free space or over a perfect plane. */
+    at(points) {
+      const matrices = this.groups.map((group) => {
+        const matrix = new Float64Array(6 * points.length * group.modes * group.positions.length);
+        for (const isImage of this.ground ? [false, true] : [false]) {
+          group.positions.forEach((_, member) => this.#addNearField(group, member, isImage, points, matrix));
         }
-        return Math.hypot(xr, xi, yr, yi, zr, zi) * ETA * k / (4 * Math.PI);
+        return matrix;
       });
+      return ({ amplitudes }) => {
+        const field = matrices.map((matrix, n) => times(matrix, amplitudes[n]))
+          .reduce((sum, part) => sum.map((x, n) => x + part[n]));
+        return Float64Array.from(points, (_, p) => Math.hypot(...field.subarray(6 * p, 6 * p + 6)));
+      };
     }
   }
 

@@ -116,37 +116,49 @@ globalThis.emsimViews = (() => {
 
   function near(view, scene) {
     const { array } = scene, { along, distance, intended } = array.near;
-    const points = along.map((x) =>
-      combined([array.centre, array.frame[0], array.frame[2]], [1, distance, x])
-    );
-    const raw = scene.models.coupled.nearField(scene.driven.coupled, points);
-    const sigma = (along.at(-1) - along[0]) / 1.2 / (array.positions.length - 1);
-    const mean = along.map((x) => {
-      const window = along.map((other) => Math.exp(-0.5 * ((other - x) / sigma) ** 2));
-      return window.reduce((sum, weight, n) => sum + weight * raw[n], 0) /
-        window.reduce((sum, weight) => sum + weight);
+    const point = (x) => combined([array.centre, array.frame[0], array.frame[2]], [1, distance, x]);
+    const raw = (scene.nearField ??= scene.models.coupled.at(along.map(point)))(scene.driven.coupled);
+    const sigma = (along.length - 1) / 1.2 / (array.positions.length - 1);
+    const window = along.map((_, apart) => Math.exp(-0.5 * (apart / sigma) ** 2));
+    const mean = along.map((_, m) => {
+      let sum = 0, weights = 0;
+      for (let n = 0; n < raw.length; n++) {
+        sum += window[Math.abs(n - m)] * raw[n];
+        weights += window[Math.abs(n - m)];
+      }
+      return sum / weights;
     });
     const f = intended || along.map(() => NaN);
     const scale = f.reduce((sum, x, n) => sum + x * mean[n], 0) / f.reduce((sum, x) => sum + x * x, 0);
     view.data.data = { along, raw, mean, intended: f.map((x) => x * scale) };
   }
 
-  /** The wires, and the pattern as meridians round the array's up axis, all within a unit sphere. */
-  function solidOf(scene) {
-    const segments = scene.models.coupled.segments(scene.driven.coupled), { centre } = scene.array;
-    const offsets = segments.map(({ ends }) => ends.map((end) => end.map((x, n) => x - centre[n])));
-    const reach = greatest(offsets.flat().map((end) => Math.hypot(...end))),
-      most = greatest(segments.map((x) => x.amperes));
-    const elevations = steps(-90, 90, 2 * Math.ceil(Math.min(360, Math.max(45, 5 * scene.size))) + 1);
-    const meridians = steps(-180, 180, scene.array.planar ? 73 : 37).slice(1).map((az) =>
-      elevations.map((el) => scene.direction(el, az))
+  /** The wires within a unit sphere, and the directions of meridians round the array's up axis. */
+  function outline(scene) {
+    const { centre, planar } = scene.array;
+    const offsets = scene.models.coupled.segmentEnds().map((ends) =>
+      ends.map((end) => end.map((x, n) => x - centre[n]))
     );
-    const gain = scene.gain("coupled", "solid", 0, () => meridians.flat()), top = greatest(gain);
-    const radius = (m, n) => Math.max(0, 1 + (gain[m * elevations.length + n] - top) / 30);
+    const reach = greatest(offsets.flat().map((end) => Math.hypot(...end)));
+    const elevations = steps(-90, 90, 2 * Math.ceil(Math.min(360, Math.max(45, 5 * scene.size))) + 1);
     return {
       wires: offsets.map((ends) => ends.map((end) => end.map((x) => x / reach))),
-      level: segments.map(({ amperes }) => Math.max(-40, decibels((amperes / most) ** 2))),
-      lobes: meridians.map((line, m) => line.map((direction, n) => direction.map((x) => x * radius(m, n)))),
+      meridians: steps(-180, 180, planar ? 73 : 37).slice(1).map((az) =>
+        elevations.map((el) => scene.direction(el, az))
+      ),
+    };
+  }
+
+  /** The outline, with the wires' currents and the pattern's radii. */
+  function solidOf(scene) {
+    const { wires, meridians } = scene.outline ??= outline(scene);
+    const amperes = scene.models.coupled.amperes(scene.driven.coupled), most = greatest(amperes);
+    const gain = scene.gain("coupled", "solid", 0, () => meridians.flat()), top = greatest(gain);
+    return {
+      wires,
+      meridians,
+      level: amperes.map((x) => Math.max(-40, decibels((x / most) ** 2))),
+      radii: gain.map((x) => Math.max(0, 1 + (x - top) / 30)),
     };
   }
 
@@ -155,7 +167,10 @@ globalThis.emsimViews = (() => {
     const right = [-Math.sin(a), Math.cos(a), 0],
       up = [-Math.sin(b) * Math.cos(a), -Math.sin(b) * Math.sin(a), Math.cos(b)];
     const ends = (end, axis) => shape.wires.map((wire) => dot(wire[end], axis));
-    const lines = (axis) => shape.lobes.map((line) => line.map((point) => dot(point, axis)));
+    const lines = (axis) =>
+      shape.meridians.map((line, m) =>
+        line.map((way, n) => dot(way, axis) * shape.radii[m * line.length + n])
+      );
     view.wires.data = {
       x0: ends(0, right),
       y0: ends(0, up),

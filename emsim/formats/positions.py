@@ -39,8 +39,8 @@ _EXAMPLE = "x (mm),y (mm),z (mm)"
 _UNIT_IN_TITLE = re.compile(
     r"\b(mm|cm|inch|inches|feet|ft|wavelengths?|(?:milli|centi)met(?:re|er)s?)\b", re.IGNORECASE
 )
-_FLAGS = dict.fromkeys(("1", "true", "yes", "y", "x", "t", "on", "used", "ok"), True)
-_FLAGS |= dict.fromkeys(("0", "false", "no", "n", "f", "off", "unused", "-", ""), False)
+_FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "x", "t", "on", "used", "ok"), True)
+_FLAGS |= dict.fromkeys(("0", "0.0", "false", "no", "n", "f", "off", "unused", "-", ""), False)
 
 FAR_AWAY = 100e3
 """Metres from the origin beyond which coordinates are a map's, or the Earth's."""

@@ -48,6 +48,8 @@ def _band_figure(view: View, name: str) -> Figure:
         if (values := view.series(name, f"{part}_noise_k", excitation=names[0])).max() > 1e-3:
             against_frequency(noise, frequencies, values, label=part)
     noise.set(ylabel="Noise (K)", yscale="log", title=short(names[0]))
+    noise.yaxis.set_major_formatter("{x:g}")  # the default is mathematics, which these figures do not parse
+    noise.tick_params(axis="y", which="minor", labelleft=False)
     noise.legend(fontsize="x-small")
     return figure
 

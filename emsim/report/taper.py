@@ -39,7 +39,7 @@ def cuts_figure(view: View, name: str) -> Figure:
         )
         panel.plot(along, np.zeros(len(along)), "|", color="black", markersize=9, label="elements")
         for edge, end in ((along[1], cut.position[0]), (along[-2], cut.position[-1])):
-            panel.axvspan(edge, end, color="#F1F4F8", zorder=0)
+            panel.axvspan(edge, end, color="#E6EAEE", zorder=0)
         scores = ", ".join(f"{curve} {fits[curve].rms:.3f}" for curve in CURVES)
         panel.set(title=f"{megahertz(frequency)} MHz: {scores}", xlim=cut.position[[0, -1]])
     axes[0].set_ylim(0, None)

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import emsim
-from bench import harness, works
+from bench import browser, harness, works
 from emsim.constants import C0
 from emsim.solvers.nec.pynec import NecModel
 from emsim.solvers.wires.network import gap_impedance
@@ -64,7 +65,7 @@ def solve(repeats: int, peers: bool) -> Iterator[Row]:
     )
     whole, job = _job(repeats)
     rivals = {
-        "stock PyNEC, by bare gaps": ("pynec", "bare-gaps", 100),
+        "stock PyNEC, by bare gaps": ("pynec", "bare-gaps", 300),
         "pynec-accel, by bare gaps": ("pynec-accel", "bare-gaps", 15),
         "momwire, extended kernel": ("momwire", "momwire", 15),
         "momwire, thin-wire kernel": ("momwire", "momwire-thin", 15),
@@ -241,16 +242,24 @@ def profile(repeats: int, peers: bool) -> Iterator[Row]:
 
 def main_job(repeats: int, peers: bool) -> Iterator[Row]:
     harness.ours("first")
-    runs = []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as folder:
-            runs.append(harness.emsim("run", "dta", "-o", folder))
+    with tempfile.TemporaryDirectory() as name:
+        script, folders = harness.ROOT / "scripts/run_dta.py", [Path(name, str(n)) for n in range(repeats)]
+        runs = [harness.watched(sys.executable, script, "-o", folder) for folder in folders]
+        size = (folders[0] / "report.html").stat().st_size / 1e6
+        redraws = browser.redraws(folders[0] / "explore.html")
     seconds, megabytes = float(np.median([run.seconds for run in runs])), max(run.megabytes for run in runs)
-    yield (
-        "The whole main job, with its report",
-        f"{seconds:.1f} s, {megabytes:.0f} MB in all",
-        _target("40 s, 2 GB", seconds <= 40 and megabytes <= 2000),
-    )
+    yield "The whole main job, with both pages", f"{seconds:.1f} s, {megabytes:.0f} MB in all", ""
+    if peers:
+        stock = harness.peer("pynec", "bare-gaps", _job(repeats)[1])[0]
+        result = f"{stock:.1f} s; the job takes {seconds / stock:.1f} x"
+        yield "  DTA5 once, by stock PyNEC", result, _target("at most 2 x", seconds <= 2 * stock)
+    yield "  report.html", f"{size:.1f} MB", _target("5 MB", size <= 5)
+    for title, milliseconds in redraws.items():
+        yield (
+            f"  the explorer's redraw, {title}",
+            f"{milliseconds:.0f} ms",
+            _target("50 ms", milliseconds < 50),
+        )
 
 
 def _sweep(

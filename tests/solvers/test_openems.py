@@ -1,6 +1,7 @@
 import shutil
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 from support import C0, of_peak, rows_of
@@ -8,7 +9,7 @@ from support import C0, of_peak, rows_of
 import emsim
 from emsim import Array, Patch
 from emsim.geometry.frame import spherical
-from emsim.solvers.openems import solver
+from emsim.solvers.openems import files, solver
 from emsim.solvers.openems.board import Board, make_board
 from emsim.solvers.openems.sampled import SampledPatterns, sample_angles
 
@@ -88,6 +89,7 @@ def test_without_the_programs_there_is_one_message_with_the_install_command(cli,
 
 
 @needs_openems
+@pytest.mark.slow
 def test_a_coarse_patch_resonates_as_the_closed_form_says():
     patch = Patch(0.0606, 0.0555, 0.0016, 3, (0, 0.0095))
     # The transmission-line model by hand: permittivity 2.871 effective, and 0.786 mm of fringe at each end.
@@ -104,6 +106,7 @@ def test_a_coarse_patch_resonates_as_the_closed_form_says():
 
 
 @needs_openems
+@pytest.mark.slow
 def test_mirrored_ports_equal_driven_ones(monkeypatch):
     array = Array(THICK, emsim.layouts.uniform(2, 0.1))
     mirrored = emsim.solve(array, 1.45e9)
@@ -117,6 +120,7 @@ def test_mirrored_ports_equal_driven_ones(monkeypatch):
 
 
 @needs_openems
+@pytest.mark.slow
 def test_a_run_that_does_not_ring_down_is_warned_of_and_loss_takes_power(monkeypatch):
     assert emsim.solve(Array(replace(THICK, loss_tangent=0.05)), 1.45e9).power_balance() < 0.5
     monkeypatch.setattr(solver, "MOST_PERIODS", 14)
@@ -125,6 +129,7 @@ def test_a_run_that_does_not_ring_down_is_warned_of_and_loss_takes_power(monkeyp
 
 
 @needs_openems
+@pytest.mark.slow
 def test_patches_go_through_shards_store_report_and_exports(cli, tmp_path):
     (tmp_path / "p.toml").write_text(
         'frequencies = ["1.42 GHz", "1.45 GHz"]\nverify = false\nelement = '
@@ -150,3 +155,21 @@ def test_patches_go_through_shards_store_report_and_exports(cli, tmp_path):
     assert cli("export", "r", "--format", "nec", "--frequency", "1.45 GHz", "-o", "a.nec").refused(
         "cannot model patches"
     )
+
+
+def test_both_layouts_of_the_far_field_file_are_read(tmp_path):
+    theta, phi, found = np.array([10.0, 50, 80]), np.array([0.0, 40, 70]), []
+    values = np.random.default_rng(0).random((3, 6)).view(complex)
+    for datasets in ({"f0": values}, {"f0_real": values.real.T, "f0_imag": values.imag.T}):
+        with h5py.File(tmp_path / files.FAR_FIELD, "w") as file:
+            for name, data in datasets.items():
+                file[f"nf2ff/E_theta/FD/{name}"], file[f"nf2ff/E_phi/FD/{name}"] = data, 0 * data
+        found.append(files.read_far_field(tmp_path, [C0], theta, phi)[0])
+    np.testing.assert_allclose(*found)
+    np.testing.assert_allclose(np.linalg.norm(found[0], axis=-1), np.abs(values))
+
+
+@needs_openems
+@pytest.mark.slow
+def test_the_top_of_a_wide_band_keeps_its_power_balance():
+    assert emsim.solve_band(Array(THICK), [1e9, 1.45e9, 2e9])[-1].power_balance() == pytest.approx(1, abs=0.04)

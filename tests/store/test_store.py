@@ -6,7 +6,7 @@ from importlib import metadata
 import h5py
 import numpy as np
 import pytest
-from support import SMALL_STUDY, assert_same_results, rows_of
+from support import ROOT, SMALL_STUDY, assert_same_results, rows_of
 
 import emsim
 from emsim import registry
@@ -162,3 +162,20 @@ def test_a_fault_in_evaluation_keeps_the_currents_and_its_traceback(cli, monkeyp
     named = re.search(r"the traceback is in (.*)\)", ran.err)[1]
     assert "in broken" in (tmp_path / named).read_text()
     assert "Solved 0 cases; reused 2; 0 failed" in cli("run", "s.toml", "-o", "run", "--no-report").err
+
+
+def test_format_2_opens_whole():
+    data = ROOT / "tests/data"
+    with emsim.open_results(data / "format-2.h5") as results:
+        study = emsim.load_study(data / "format-2.toml")
+        assert results.arrays == list(study.arrays)
+        for name, array in study.arrays.items():
+            stored = results.solution(name, 1e8)
+            fresh = emsim.solve(array, 1e8, formulation=stored.formulation)
+            np.testing.assert_allclose(stored.s, fresh.s, atol=1e-3)
+            assert results.study.plans[name].excitations == study.plans[name].excitations
+            for label, excitation in study.plans[name].excitations.items():
+                gain = emsim.find_beam(stored, excitation).gain_dbi
+                assert results.metrics(name, 1e8, label)["gain_dbi"] == pytest.approx(gain, abs=1e-3)
+        sefd = emsim.sensitivity(results.solution("sited", 1e8), study.plans["sited"].excitations["plain"]).sefd_jy
+        assert results.metrics("sited", 1e8, "plain")["sefd_jy"] == pytest.approx(sefd, rel=1e-4)
