@@ -36,6 +36,7 @@ def assert_all_were_used(folder):
     return np.abs(solution.port_voltages(waves)).max()
 
 
+@pytest.mark.slow
 def test_an_installed_package_adds_each_kind_to_the_command_line(tmp_path):
     (tmp_path / "my_kinds.py").write_text(RECIPES)
     (info := tmp_path / "mine-1.dist-info").mkdir()
@@ -54,6 +55,7 @@ def test_an_installed_package_adds_each_kind_to_the_command_line(tmp_path):
     assert command("check", "bad.toml").refused("bad.toml, line 7", "did you mean 'sigma'")
 
 
+@pytest.mark.slow
 def test_a_script_adds_them_for_its_workers_and_an_edited_metric_is_not_reused(tmp_path):
     (tmp_path / "s.toml").write_text(STUDY)
     run = "\nprint(emsim.run_study('s.toml', 'run', report=False).solved)"

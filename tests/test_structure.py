@@ -5,6 +5,7 @@ import graphlib
 import subprocess
 import sys
 
+import pytest
 from support import ROOT
 
 LAYERS = "geometry synthesis solvers analysis formats study store runner design report cli".split()  # noqa: SIM905
@@ -40,6 +41,7 @@ def test_no_package_imports_one_above_it():
     assert [(a, b) for a, b in pairs if None not in (layer(a), layer(b)) and layer(a) < layer(b)] == []
 
 
+@pytest.mark.slow
 def test_mypy_sees_the_public_types(tmp_path):
     (tmp_path / "user.py").write_text(
         "import emsim\n"

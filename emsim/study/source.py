@@ -127,7 +127,8 @@ class Source:
             (x for x in self._changes if f"{keys}.".startswith(x.partition("=")[0].strip() + ".")), None
         ):
             return PlacedError(f"{self.path} with --set {change}{self.context}: {message}")
-        return PlacedError(f"{self.path}, line {self._line(place)}, {keys}{self.context}: {message}")
+        within = "".join(f" with --set {x}" for x in self._changes if x.startswith(f"{keys}."))
+        return PlacedError(f"{self.path}, line {self._line(place)}, {keys}{within}{self.context}: {message}")
 
     @contextlib.contextmanager
     def at(self, *place: str | int) -> Iterator[None]:

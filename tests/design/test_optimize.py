@@ -51,6 +51,7 @@ def test_refinement_lowers_the_coupled_level_and_keeps_a_match_limit(tmp_path):
     assert match(refine.refine(load_spec(tmp_path / "s.toml"), free, band, 8)[1]) <= limit
 
 
+@pytest.mark.slow
 def test_positions_keep_their_limits_beat_the_rivals_and_repeat_exactly(cli, tmp_path):
     (tmp_path / "s.toml").write_text(f"scan_deg = [-10, 10]\n{POSITIONS}symmetric = true\ngain_loss_db = 2")
     outcome = emsim.optimize("s.toml", "a", seed=3, jobs=1)
@@ -149,6 +150,7 @@ def test_infeasible_limits_name_the_conflict(cli, tmp_path, text, words):
     assert cli("optimize", "s.toml", "-o", "out").refused("s.toml", *words)
 
 
+@pytest.mark.slow
 def test_a_time_budget_ends_the_search_and_an_interruption_keeps_the_best(cli, tmp_path):
     (tmp_path / "s.toml").write_text(POSITIONS)
     assert (

@@ -23,6 +23,7 @@ def headings(folder):
 
 def test_a_users_study_gets_the_sections_that_apply_and_no_verdict(small_run):
     assert headings(small_run) == [
+        "The answer",
         "Summary",
         "Models",
         "Elements",
@@ -63,6 +64,7 @@ def test_names_stay_text_and_the_report_comes_from_the_results_alone(cli, tmp_pa
     assert (tmp_path / "run/figures/mine.png").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_is_shown_against_its_parameter_in_a_page_of_bounded_size(cli, tmp_path):
     (tmp_path / "s.toml").write_text("""
         frequencies = { start = "280 MHz", stop = "320 MHz", points = 5 }
@@ -101,6 +103,7 @@ def test_a_sweep_is_shown_against_its_parameter_in_a_page_of_bounded_size(cli, t
         ("aep-taylor", {"For 7 elements": AGREES, "Taylor weights": AGREES, "Coupling raises it": ""}),
     ],
 )
+@pytest.mark.slow
 def test_each_shipped_study_judges_its_paper(name, expected, tmp_path):
     drawn = name in ("null-depth", "aep-taylor")  # between them, they have every kind of section
     emsim.run_study(name, tmp_path, report=drawn)

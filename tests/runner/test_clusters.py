@@ -55,6 +55,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_and_a_crash_there_fails_only_its_case(small_run, tmp_path):
     away = tmp_path / "elsewhere"
     away.mkdir()
@@ -119,6 +120,7 @@ def slurm(monkeypatch):
         yield
 
 
+@pytest.mark.slow
 def test_slurm_runs_the_shards_then_the_merge_and_later_only_what_is_missing(slurm, cli, small_run, tmp_path):
     folder = tmp_path / AWKWARD
     (tmp_path / "my study.toml").write_text(SMALL_STUDY)

@@ -105,6 +105,7 @@ def test_shares_cover_every_case_once_and_balance_the_cost(count):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_sigkill_at_a_random_moment_loses_no_finished_case(start, cli, serial, tmp_path, seed):
     rng, process = random.Random(seed), start(SLOW=0.5)
     count = rng.randint(1, 5)
@@ -116,12 +117,14 @@ def test_sigkill_at_a_random_moment_loses_no_finished_case(start, cli, serial, t
     resume(cli, serial, len(case_files(tmp_path)))
 
 
+@pytest.mark.slow
 def test_sigkill_while_writing_a_case(start, cli, serial, tmp_path):
     assert finish(start(KILL_ON=".h5", KILL_AT=9)).status == -signal.SIGKILL
     assert len(list((tmp_path / "run/cases").glob(".*.partial"))) == 1
     resume(cli, serial, 4)
 
 
+@pytest.mark.slow
 def test_sigkill_while_merging_leaves_the_earlier_results_whole(start, cli, serial, tmp_path):
     (tmp_path / "s.toml").write_text(STUDY.replace("[1, 3, 12]", "[1, 3]"))
     assert cli("run", "s.toml", "-o", "run", "--no-report").status == 0
@@ -134,6 +137,7 @@ def test_sigkill_while_merging_leaves_the_earlier_results_whole(start, cli, seri
 
 
 @pytest.mark.parametrize(("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
+@pytest.mark.slow
 def test_a_signal_stops_the_run_and_its_workers_mid_case(start, send, number):
     process = start(SLOW=600)  # far beyond the time allowed for it to end
     wait_for(lambda: len(psutil.Process(process.pid).children()) >= 3)
@@ -149,6 +153,7 @@ def test_a_signal_stops_the_run_and_its_workers_mid_case(start, send, number):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_a_crash_in_native_code_fails_only_its_own_case(start, cli, tmp_path, jobs):
     (tmp_path / "s.toml").write_text(STUDY.replace("[1, 3, 12]", "[1]"))
     ran = finish(start("-j", jobs, CRASH_AT=290))
@@ -165,6 +170,7 @@ def test_a_crash_in_native_code_fails_only_its_own_case(start, cli, tmp_path, jo
 
 
 @pytest.mark.parametrize(("limit", "named"), [(100_000, "cases/"), (500_000, "results.h5")])
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_mended(start, cli, serial, tmp_path, limit, named):
     ran = finish(start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))))
     assert ran.refused(named, "cannot write", "free some space")
@@ -184,6 +190,7 @@ def test_damaged_case_files_are_named_and_mended(start, cli, serial, tmp_path):
     assert all(path.name in ran.err for ran in (merged, resume(cli, serial, 10)) for path in (cut, flipped))
 
 
+@pytest.mark.slow
 def test_two_runs_in_one_folder_corrupt_nothing(start, serial):
     assert [finish(run).status for run in [start(), start()]] == [0, 0]
     assert_same_results(serial, "run")

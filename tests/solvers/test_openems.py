@@ -172,4 +172,6 @@ def test_both_layouts_of_the_far_field_file_are_read(tmp_path):
 @needs_openems
 @pytest.mark.slow
 def test_the_top_of_a_wide_band_keeps_its_power_balance():
-    assert emsim.solve_band(Array(THICK), [1e9, 1.45e9, 2e9])[-1].power_balance() == pytest.approx(1, abs=0.04)
+    assert emsim.solve_band(Array(THICK), [1e9, 1.45e9, 2e9])[-1].power_balance() == pytest.approx(
+        1, abs=0.04
+    )

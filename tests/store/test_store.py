@@ -177,5 +177,7 @@ def test_format_2_opens_whole():
             for label, excitation in study.plans[name].excitations.items():
                 gain = emsim.find_beam(stored, excitation).gain_dbi
                 assert results.metrics(name, 1e8, label)["gain_dbi"] == pytest.approx(gain, abs=1e-3)
-        sefd = emsim.sensitivity(results.solution("sited", 1e8), study.plans["sited"].excitations["plain"]).sefd_jy
+        sefd = emsim.sensitivity(
+            results.solution("sited", 1e8), study.plans["sited"].excitations["plain"]
+        ).sefd_jy
         assert results.metrics("sited", 1e8, "plain")["sefd_jy"] == pytest.approx(sefd, rel=1e-4)

@@ -53,7 +53,14 @@ def keys(path):
             ("pedestal=-1", "negative"),
         ),
         ("[arrays.tapered]", "[arrays.tapered]\nsweep.layout.pedestol = [0.2]", ("did you mean 'pedestal'",)),
-        ("x = -0.25", 'kind = "sommerfeld"', ("not supported under an array",)),
+        (
+            "x = -0.25",
+            'kind = "sommerfeld"',
+            (
+                "no ground of kind",
+                "average",
+            ),
+        ),
         (
             '["280 MHz", "300 MHz"]',
             '{ start = "1 Hz", stop = "1 GHz", step = "1 Hz" }',
