@@ -8,7 +8,7 @@ import sys
 import pytest
 from support import ROOT
 
-LAYERS = "geometry synthesis solvers analysis formats study store runner design report cli".split()  # noqa: SIM905
+LAYERS = "geometry synthesis solvers analysis formats study store runner design report explorer cli".split()  # noqa: SIM905
 
 
 def imports():

@@ -19,7 +19,10 @@ def _context(job: dict[str, Any]) -> Any:
     context = nec_context()
     geometry = context.get_geometry()
     for tag, (start, end, count, radius) in enumerate(job["wires"], 1):
-        geometry.wire(tag, count, *start, *end, radius, 1.0, 1.0)
+        # Built aside and moved in, or pynec-accel's intersection test would reject the bow-tie's forks.
+        aside = np.array([start, end]) + np.array([0, tag, 0])
+        geometry.wire(tag, count, *aside.ravel().tolist(), radius, 1.0, 1.0)
+        geometry.move(0.0, 0.0, 0.0, 0.0, -float(tag), 0.0, tag, 0, 0)
     context.geometry_complete(0)
     context.set_extended_thin_wire_kernel(True)
     context.fr_card(0, 1, 299.795638 / job["wavelength"], 0.0)
