@@ -8,7 +8,7 @@ import numpy as np
 
 from emsim import resources
 
-REFERENCE = 0.0040, 0.0054
+REFERENCE = 0.0017, 0.0055
 """Seconds that the two probes take on the machine whose times the cost models give."""
 
 

@@ -43,16 +43,18 @@ def _evaluating(case: Case) -> float:
     )
     is_receiving = any(design.receiver for design in case.plan.excitations.values())
     noise = is_receiving * 3e-8 * longest**2 * array.port_count**2 * (4 if over_soil else 1)
-    return 0.01 + len(case.plan.excitations) * each + noise
+    ground_loss = case.cost.seconds if array.ground is not None and array.ground.is_sommerfeld else 0
+    return 0.01 + len(case.plan.excitations) * each + noise + ground_loss
 
 
 def wall_time(study: Study, cores: int) -> float:
     """Seconds to start, solve and gather it. With fewer jobs than cores, each has several threads."""
     weights = [weight(job) for job in together(study.cases)]
-    longest = max(weights) / (
-        1 if len(weights) >= cores or study.cases[0].plan.solver == "nec" else cores**0.7
-    )
-    return 2.0 + max(longest, sum(weights) / cores) + 0.004 * len(study.cases)
+    loads = [0.0] * cores
+    for seconds in sorted(weights, reverse=True):
+        heapq.heapreplace(loads, loads[0] + seconds)
+    is_threaded = len(weights) < cores and study.cases[0].plan.solver != "nec"
+    return 2.0 + max(loads) / ((cores / len(weights)) ** 0.7 if is_threaded else 1) + 0.004 * len(study.cases)
 
 
 def share(study: Study, count: int) -> list[list[Case]]:

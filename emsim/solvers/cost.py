@@ -14,7 +14,7 @@ from emsim.solvers.task import Method
 from emsim.units import format_bytes
 
 FLOPS = 4e10
-"""Dense complex algebra on one core of a recent workstation. Times are good to a factor of two or three."""
+"""Dense complex algebra on one core of a recent workstation."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ def coupled_cost(array: Array, frequency: float, method: Method) -> Cost:
     alone = [nec_cost(int(count), int(count), count <= MOST_FOR_PYNEC) for count in counts]
     shared = array.segment_count - int(array.segment_offsets[-1])
     alone.append(nec_cost(shared, ports + solved + guard, by_pynec=False))
-    alone.append(Cost(2e-7 * shared * (array.segment_count - shared), 0))
+    over_soil = array.ground is not None and array.ground.is_sommerfeld
+    alone.append(Cost((7e-7 if over_soil else 2e-7) * shared * (array.segment_count - shared / 2), 0))
     flops = 8 * (solved**3 / 3 + 2 * ports * solved * (solved + guard)) + 200 * (counts**3.0).sum()
     fill = 1e-8 * pairs * ((ports + solved + guard) / len(array)) ** 2 * (3 if array.aperture.planar else 1)
     return Cost(
