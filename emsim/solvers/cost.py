@@ -53,7 +53,7 @@ def coupled_cost(array: Array, frequency: float, method: Method) -> Cost:
     shared = array.segment_count - int(array.segment_offsets[-1])
     alone.append(nec_cost(shared, ports + solved + guard, by_pynec=False))
     over_soil = array.ground is not None and array.ground.is_sommerfeld
-    alone.append(Cost((7e-7 if over_soil else 2e-7) * shared * (array.segment_count - shared / 2), 0))
+    alone.append(Cost((1.6e-6 if over_soil else 2e-7) * shared * (array.segment_count - shared / 2), 0))
     flops = 8 * (solved**3 / 3 + 2 * ports * solved * (solved + guard)) + 200 * (counts**3.0).sum()
     fill = 1e-8 * pairs * ((ports + solved + guard) / len(array)) ** 2 * (3 if array.aperture.planar else 1)
     return Cost(
