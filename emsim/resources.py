@@ -101,21 +101,20 @@ class _BlasLimits:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._asked: dict[int, int] = {}
-        self._original: Any = None
+        self._original: list[int] = []
 
     def ask(self, count: int | None) -> int | None:
         """Set this thread's limit, or lift it with None. Returns the one that it had."""
         with self._lock:
             if not self._asked:
-                self._original = _blas().limit(limits=None)
+                self._original = [library.get_num_threads() for library in _blas().lib_controllers]
             before = self._asked.pop(threading.get_ident(), None)
             if count is not None:
                 self._asked[threading.get_ident()] = count
-            if self._asked:
-                for library in _blas().lib_controllers:
-                    library.set_num_threads(min(self._asked.values()))
-            else:
-                self._original.restore_original_limits()
+            for library, original in zip(_blas().lib_controllers, self._original, strict=True):
+                # From 3.8, threadpoolctl's own setter heeds only the first thread that called it.
+                setter = getattr(library, "_real_set_num_threads", library.set_num_threads)
+                setter(min(self._asked.values(), default=original))
             return before
 
 

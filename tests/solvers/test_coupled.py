@@ -4,7 +4,7 @@ from support import C0, of_peak
 
 import emsim
 from emsim import Array, Element, Ground, Line, Load, Network, Port, Wire, layouts
-from emsim.solvers.coupled import assembly, interpolation
+from emsim.solvers.coupled import assembly, blocks, interpolation, rings
 from emsim.solvers.coupled import solver as coupled
 
 BOWTIE, DIPOLE = emsim.bowtie_lpda(), emsim.dipole(0.47, 0.002, 11)
@@ -86,7 +86,11 @@ def test_the_tolerance_bounds_the_error_on_random_arrays(seed):
         array = Array(kinds, positions, rotations=turns, ground=Ground() if seed % 4 == 3 else None)
         if not emsim.check(array, C0):
             break
-    whole, tight = emsim.solve(array, C0, "nec").s, emsim.solve(array, C0, tolerance=1e-7).s
+    whole, tighter = (
+        emsim.solve(array, C0, "nec").s,
+        (emsim.solve(array, C0, tolerance=x) for x in (1e-7, 1e-6)),
+    )
+    tight = next((solution.s for solution in tighter if solution.solver == "coupled"), whole)
     # PyNEC's own integrals are good to a few parts in 100,000, so it is no reference below 1e-4.
     for tolerance, exact in ((1e-2, whole), (1e-3, whole), (1e-4, whole), (1e-5, tight)):
         solution = emsim.solve(array, C0, tolerance=tolerance)
@@ -115,10 +119,11 @@ def test_a_looser_tolerance_takes_fewer_modes():
     ("array", "module", "route"),
     [
         (Array(BOWTIE, layouts.density_taper(31, 7, 0.2), ground=Ground("x", -0.2)), interpolation, "_fit"),
-        (Array(BOWTIE, layouts.sunflower(40, 0.9)), assembly, "remote_coupler"),
+        (Array(BOWTIE, layouts.sunflower(40, 0.9)), blocks, "remote_coupler"),
     ],
 )
 def test_interpolated_and_skeleton_blocks_equal_direct_ones(array, module, route, monkeypatch):
+    monkeypatch.setattr(rings, "rings", lambda *arguments: ())
     calls, original = [], getattr(module, route)
     monkeypatch.setattr(module, route, lambda *arguments: calls.append(1) or original(*arguments))
     quick = emsim.solve(array, 2.2e9).s
