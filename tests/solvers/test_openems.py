@@ -13,6 +13,8 @@ from emsim.solvers.openems import files, solver
 from emsim.solvers.openems.board import Board, make_board
 from emsim.solvers.openems.sampled import SampledPatterns, sample_angles
 
+# These models are coarse, to be quick, and are rightly warned of away from resonance.
+coarse = pytest.mark.filterwarnings("ignore:the power balance fails")
 needs_openems = pytest.mark.skipif(
     not (shutil.which("openEMS") and shutil.which("nf2ff")), reason="openEMS is not installed"
 )
@@ -90,6 +92,7 @@ def test_without_the_programs_there_is_one_message_with_the_install_command(cli,
 
 @needs_openems
 @pytest.mark.slow
+@coarse
 def test_a_coarse_patch_resonates_as_the_closed_form_says():
     patch = Patch(0.0606, 0.0555, 0.0016, 3, (0, 0.0095))
     # The transmission-line model by hand: permittivity 2.871 effective, and 0.786 mm of fringe at each end.
@@ -107,6 +110,7 @@ def test_a_coarse_patch_resonates_as_the_closed_form_says():
 
 @needs_openems
 @pytest.mark.slow
+@coarse
 def test_mirrored_ports_equal_driven_ones(monkeypatch):
     array = Array(THICK, emsim.layouts.uniform(2, 0.1))
     mirrored = emsim.solve(array, 1.45e9)
@@ -121,6 +125,7 @@ def test_mirrored_ports_equal_driven_ones(monkeypatch):
 
 @needs_openems
 @pytest.mark.slow
+@coarse
 def test_a_run_that_does_not_ring_down_is_warned_of_and_loss_takes_power(monkeypatch):
     assert emsim.solve(Array(replace(THICK, loss_tangent=0.05)), 1.45e9).power_balance() < 0.5
     monkeypatch.setattr(solver, "MOST_PERIODS", 14)
@@ -171,6 +176,7 @@ def test_both_layouts_of_the_far_field_file_are_read(tmp_path):
 
 @needs_openems
 @pytest.mark.slow
+@coarse
 def test_the_top_of_a_wide_band_keeps_its_power_balance():
     assert emsim.solve_band(Array(THICK), [1e9, 1.45e9, 2e9])[-1].power_balance() == pytest.approx(
         1, abs=0.04

@@ -107,6 +107,7 @@ def test_structures_and_soil_go_through_sweeps_shards_the_store_and_the_exports(
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*segments .* wavelength long")
+@pytest.mark.filterwarnings("ignore:the power balance fails")  # 0.906, as docs/validation.md says
 def test_the_superdarn_radar_has_its_published_gain():
     wires = shared_wires("sites/superdarn_ttfd.nec")
     first = shared_wires("sites/superdarn_ttfd.nec", (-114.3, 0, 0))[:7]
