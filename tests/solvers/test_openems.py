@@ -98,7 +98,7 @@ def test_a_coarse_patch_resonates_as_the_closed_form_says():
     # The transmission-line model by hand: permittivity 2.871 effective, and 0.786 mm of fringe at each end.
     expected = C0 / (2 * (0.0555 + 2 * 0.000786) * np.sqrt(2.871))
     assert patch.estimated_resonance() == pytest.approx(expected, rel=1e-3)
-    band = emsim.solve_band(Array(patch), np.linspace(1.4e9, 1.7e9, 61), tolerance=1e-3)
+    band = emsim.solve_band(Array(patch), np.linspace(1.4e9, 1.7e9, 61))
     best = max(band, key=lambda solution: solution.z[0, 0].real)
     assert best.frequency == pytest.approx(expected, rel=0.03)
     assert best.power_balance() == pytest.approx(1, abs=0.05)
