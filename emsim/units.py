@@ -151,8 +151,9 @@ def format_bytes(size: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 case" and "2,000 cases"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+    """Such as "1 case", "2,000 cases" and "3 frequencies"."""
+    plural = re.sub("(?<=[^aeiou])y$", "ie", noun) + "s"
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
 def polar(phasor: complex) -> tuple[float, float]:

@@ -66,7 +66,7 @@ def _contents(view: View) -> tuple[list[dict[str, Any]], list[str]]:
         cases = [first if f == shown[0] else case_data(view.results.solution(name, f)) for f in frequencies]
         arrays.append(array_data(view, name) | {"cases": cases})
     if any(len(view.results.frequencies(name)) > most for name in firsts):
-        limit = counted(most, "frequency").replace("ys", "ies")
+        limit = counted(most, "frequency")
         notes.append(
             f"To keep its data near {MOST_BYTES // 10**6} MB, it shows at most {limit} of each array."
         )
