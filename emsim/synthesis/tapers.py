@@ -27,11 +27,6 @@ Places = int | ArrayLike
 """A count of equally spaced elements, or their positions along the line."""
 
 
-def equally_spaced(along: Floats) -> bool:
-    steps = np.diff(np.sort(along))
-    return len(steps) < 2 or bool(np.ptp(steps) <= 1e-3 * steps.mean())
-
-
 def _aperture(places: Places) -> Floats:
     """Positions as fractions of an aperture that ends half a mean spacing beyond the end elements."""
     along = validate.numbers("positions", places)
