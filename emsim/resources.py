@@ -124,6 +124,9 @@ _limits = _BlasLimits()
 @contextlib.contextmanager
 def limit_threads(count: int) -> Iterator[None]:
     """Hold BLAS and emsim's own kernels to `count` threads."""
+    if _budget.get() == count:
+        yield
+        return
     token, before = _budget.set(count), _limits.ask(count)
     try:
         yield

@@ -64,9 +64,8 @@ class MainBeam:
 
     @cached_property
     def _strongest(self) -> Floats:
-        return self.solution.sphere.peak(
-            self._intensity, self._aperture.axes.boresight if self.aim is None else self.aim
-        )
+        usual = self._aperture.axes.boresight if self.aim is None else self.aim
+        return self.solution.strongest(self.drive.waves, self._intensity, usual)
 
     @cached_property
     def peak(self) -> Peak:

@@ -39,6 +39,11 @@ class Fit:
 
 def near_cut(solution: Solution, distance: float, excitation: AnyDrive = None) -> NearCut:
     """The cut parallel to the array, `distance` metres in front of the element origins."""
+    return cut_within(0.0, solution, distance, excitation)
+
+
+def cut_within(error: float, solution: Solution, distance: float, excitation: AnyDrive) -> NearCut:
+    """`near_cut`, giving up that share of the field for speed."""
     array = solution.array
     array.aperture.require_line("a near-field cut")
     length = np.ptp(array.along)
@@ -48,7 +53,7 @@ def near_cut(solution: Solution, distance: float, excitation: AnyDrive = None) -
     position = step * np.arange(-half, half + 1)
     start = array.centre + validate.positive("distance", distance) * array.frame.boresight
     drive = solution.drive(excitation)
-    field = solution.near_field(start + np.outer(position, array.frame.up), drive)
+    field = solution.radiator.near_field(start + np.outer(position, array.frame.up), drive.waves, error)
     raw = np.linalg.norm(field, axis=1)
     magnitude, coherent = (
         gaussian_filter1d(curve, sigma / step, mode="nearest")

@@ -18,7 +18,6 @@ from emsim.geometry.array import Array
 from emsim.report.view import View
 from emsim.solvers.solution import Solution
 from emsim.solvers.wires.currents import WireCurrents
-from emsim.solvers.wires.shapes import as_dipoles
 
 LEVELS = (20, 25, 30, 35, 40)
 
@@ -32,7 +31,7 @@ def _groups(solution: Solution) -> Iterator[dict[str, Any]]:
     currents = solution.radiator
     assert isinstance(currents, WireCurrents)
     for group in currents.groups:
-        dipoles = as_dipoles(group.segments, currents.k, group.basis, group.order(currents.k))
+        dipoles = group.dipoles(currents.k)
         orientations, which = np.unique(group.orientations, axis=0, return_inverse=True)
         yield {
             "modes": group.basis.shape[2],
@@ -115,7 +114,7 @@ def array_data(view: View, name: str) -> dict[str, Any]:
         "positions": array.positions[array.driven].tolist(),
         "numbers": (array.driven + 1).tolist(),
         "elementOf": np.searchsorted(array.driven, array.port_element).tolist(),
-        "span": max(array.span(axis) for axis in frame.axes),
+        "span": float(array.frame_box[1].max()),
         "azimuth": 0 if planar else round(float(azimuth)),
         "ground": ground and {"axis": "xyz".index(ground.axis), "position": ground.position},
         "keys": {} if (array.port_sources == "matched").all() else {"drive": "matched"},

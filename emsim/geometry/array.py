@@ -297,8 +297,8 @@ class Array(Plottable):
             "nij,nj->ni", self.orientations, centres
         ), self.orientations * halves[:, None]
 
-    def span(self, axis: Floats) -> float:
-        """An upper bound on the size along `axis` of the array with its image in the ground."""
+    def _limits(self, axis: Floats) -> tuple[float, float]:
+        """Bounds along `axis` on the array with its image in the ground."""
         centres, edges = self.boxes
         for centre, half in (structure.segments.box for structure in self.structures):
             centres, edges = np.vstack([centres, centre]), np.vstack([edges, np.diag(half)[None]])
@@ -306,17 +306,27 @@ class Array(Plottable):
             images, mirrored = self.ground.images(centres, edges)
             centres, edges = np.vstack([centres, images]), np.vstack([edges, mirrored])
         middle, half = centres @ axis, np.abs(axis @ edges).sum(axis=1)
-        return float((middle + half).max() - (middle - half).min())
+        return float((middle - half).min()), float((middle + half).max())
+
+    def span(self, axis: Floats) -> float:
+        """An upper bound on the size along `axis` of the array with its image in the ground."""
+        low, high = self._limits(axis)
+        return high - low
+
+    @cached_property
+    def frame_box(self) -> tuple[Floats, Floats]:
+        """The centre of a box round all that, and its spans along boresight, across and up."""
+        low, high = np.array([self._limits(axis) for axis in self.frame.axes]).T
+        return validate.read_only((low + high) / 2 @ self.frame.axes), validate.read_only(high - low)
 
     def electrical_size(self, wavelength: float) -> Floats:
         """Spans in wavelengths along boresight, across and up; refused if too large to sample a pattern."""
-        spans = np.array([self.span(axis) for axis in self.frame.axes]) / wavelength
+        spans = self.frame_box[1] / wavelength
         second, largest = np.sort(spans)[1:]
         if largest > self.aperture.largest or largest * second > Plane.largest**2:
             raise InputError(
                 f"the model spans {largest:,.0f} by {second:,.0f} wavelengths, too much to sample its "
-                "pattern; check "
-                "the units (bare numbers are metres), and bring any remote dummy wire closer"
+                "pattern; check the units (bare numbers are metres), and bring any remote dummy wire closer"
             )
         return spans
 

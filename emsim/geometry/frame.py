@@ -1,18 +1,20 @@
 """The directions from which an array's patterns are described."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emsim.constants import Floats
+from emsim.validate import read_only
 
 X, Y, Z = np.eye(3)
 
 
 def angles_of(directions: Floats) -> tuple[Floats, Floats]:
     """Theta, and phi from 0 to 360, in degrees."""
-    x, y, z = np.moveaxis(directions, -1, 0)
+    x, y, z = directions[..., 0], directions[..., 1], directions[..., 2]
     return np.degrees(np.arctan2(np.hypot(x, y), z)), np.round(np.degrees(np.arctan2(y, x)), 9) % 360
 
 
@@ -28,12 +30,13 @@ def name_direction(direction: Floats) -> str:
 
 def spherical(theta: ArrayLike, phi: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """Unit vectors r, theta and phi, each (..., 3), for angles in degrees."""
-    t, p = np.broadcast_arrays(np.radians(theta), np.radians(phi))
-    return (
-        np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)], axis=-1),
-        np.stack([np.cos(t) * np.cos(p), np.cos(t) * np.sin(p), -np.sin(t)], axis=-1),
-        np.stack([-np.sin(p), np.cos(p), np.zeros_like(p)], axis=-1),
-    )
+    t, p = np.radians(theta), np.radians(phi)
+    sin_t, cos_t, sin_p, cos_p = np.sin(t), np.cos(t), np.sin(p), np.cos(p)
+    r, down, round_ = (np.zeros((*np.broadcast(t, p).shape, 3)) for _ in range(3))
+    r[..., 0], r[..., 1], r[..., 2] = sin_t * cos_p, sin_t * sin_p, cos_t
+    down[..., 0], down[..., 1], down[..., 2] = cos_t * cos_p, cos_t * sin_p, -sin_t
+    round_[..., 0], round_[..., 1] = -sin_p, cos_p
+    return r, down, round_
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +46,17 @@ class Frame:
     boresight: Floats
     up: Floats
 
-    @property
+    @cached_property
     def across(self) -> Floats:
-        return np.cross(self.up, self.boresight)
+        return read_only(np.cross(self.up, self.boresight))
 
-    @property
+    @cached_property
     def axes(self) -> Floats:
-        return np.array([self.boresight, self.across, self.up])
+        return read_only(np.array([self.boresight, self.across, self.up]))
 
     def direction(self, elevation: ArrayLike, azimuth: ArrayLike = 0.0) -> Floats:
         """Unit vectors at `elevation` towards up and `azimuth` towards across, in degrees."""
-        el, az = (np.radians(angle)[..., None] for angle in np.broadcast_arrays(elevation, azimuth))
+        el, az = np.radians(elevation)[..., None], np.radians(azimuth)[..., None]
         return np.cos(el) * (np.cos(az) * self.boresight + np.sin(az) * self.across) + np.sin(el) * self.up
 
     def from_uv(self, u: ArrayLike, v: ArrayLike) -> Floats:

@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from emsim.geometry.array import Array
 from emsim.geometry.element import Element
 from emsim.units import format_length
 
@@ -33,9 +32,9 @@ def radius_step(element: Element) -> str:
     )
 
 
-def weakest_place(array: Array) -> str:
+@functools.lru_cache(maxsize=32)
+def weakest_place(element: Element) -> str:
     """Where NEC-2 most likely fails to conserve power."""
-    element = array.wire_kinds[array.kind_of[array.driven[0]]]
     if step := radius_step(element):
         return f"where {step}"
     segments, count = element.segments, element.segment_count

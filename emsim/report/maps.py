@@ -9,6 +9,9 @@ from emsim.report.style import Axes, Figure, heat_map, panels, short
 from emsim.report.view import View
 from emsim.solvers.far_field import decibels
 
+MAP_ERROR = 0.01
+"""Of the field: a tenth of a decibel, which is one step of the colour scale."""
+
 
 def _axis(low: float, high: float, step: float, most: int) -> Floats:
     return np.linspace(low, high, int(np.clip((high - low) / step, 40, most)))
@@ -49,7 +52,8 @@ def map_figure(view: View, name: str) -> Figure:
         along = _axis(left - margin, right + margin, step or 1e-9, most[0])
         ahead = _axis(back, front, step or 1e-9, most[1])
         points = array.centre + along[:, None] * frame.up + ahead[:, None, None] * frame.boresight
-        field = solution.near_field(points, view.results.evaluation(name, frequency).waves)
+        waves = view.results.drive(name, frequency).waves
+        field = solution.radiator.near_field(points.reshape(-1, 3), waves, MAP_ERROR).reshape(points.shape)
         level = decibels((np.abs(field) ** 2).sum(axis=-1))
         # The wires' own fields would drown the rest, so the scale is set by what is in front of them.
         top = np.percentile(level, 98) if single else level[ahead > ahead[0] + 0.5 * np.ptp(ahead)].max() + 2

@@ -74,7 +74,9 @@ class Pool:
             return joblib.Parallel(
                 max(2, self.workers),
                 return_as="generator_unordered",
-                batch_size=1,
+                batch_size="auto"
+                if at_once > 1
+                else 1,  # quick tasks travel together, and share their arrays
                 pre_dispatch=at_once,
                 max_nbytes=None,
             )

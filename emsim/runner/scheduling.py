@@ -33,7 +33,7 @@ def _evaluating(case: Case) -> float:
     array = case.plan.array
     if not case.is_in_full:
         return 0.01
-    middle, longest = np.sort([array.span(axis) for axis in array.frame.axes])[1:] * case.frequency / C0 + 1
+    middle, longest = np.sort(array.frame_box[1])[1:] * case.frequency / C0 + 1
     over_soil = array.ground is not None and not array.ground.lossless
     sources = sum(kind.segment_count for kind in (*array.kinds, *array.structures)) + 3 * len(array)
     each = (

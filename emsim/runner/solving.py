@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
@@ -65,6 +66,11 @@ class _Meter:
         self._over.set()
 
 
+def _place(case: Case) -> float:
+    """In the queue. Lone elements stay in the study's order, at its end."""
+    return case.frequency if len(case.plan.array) > 1 else math.inf
+
+
 def _batches(jobs: list[Job], most: int | None, cluster: Pool | None) -> Iterator[tuple[Pool, list[Job]]]:
     """Large jobs get fewer workers than small ones, so that they fit in memory together."""
     if cluster is not None:
@@ -111,10 +117,10 @@ class _Run:
                 self.notes.setdefault((case.plan.of or case.name, without_numbers(note)), f"{case}: {note}")
 
     def solve(self, pending: Sequence[Case], most: int | None, cluster: Pool | None) -> None:
-        """Slow jobs go first, and the rest by frequency, so that a worker reuses its element's solution."""
+        """Slow jobs go first. Then arrays go by frequency, so that a worker reuses its element's solution."""
         jobs = together(pending)
         weights = {job[0].key: weight(job, any(map(self.needs_solving, job))) for job in jobs}
-        jobs.sort(key=lambda job: (-int(weights[job[0].key]), job[0].frequency))
+        jobs.sort(key=lambda job: (-int(weights[job[0].key]), _place(job[0])))
         self.observer.start(f"Solving {counted(len(pending), 'case')}", sum(weights.values()))
         with (
             tempfile.TemporaryDirectory(prefix="emsim-", ignore_cleanup_errors=True) as scratch,

@@ -17,7 +17,8 @@ from emsim.solvers.dispatch import solve_task
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Task
 from emsim.store import casefile
-from emsim.study.model import Case, solution_key
+from emsim.store.tree import pack, unpack
+from emsim.study.model import Case
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def _finish(case: Case, solution: Solution, is_fresh: bool, metrics: Mapping[str
     outcome = Outcome()
     try:
         if is_fresh:
-            outcome = replace(outcome, solution=casefile.solution_bytes(solution_key(case.key), solution))
+            outcome = replace(outcome, solution=pack(casefile.solution_group(solution)))
         solution = _seen_by(case, solution)
         evaluations = [
             evaluate(solution, design, case.plan.distance, metrics)
@@ -56,7 +57,7 @@ def _finish(case: Case, solution: Solution, is_fresh: bool, metrics: Mapping[str
             for design in case.plan.excitations.values()
         ]
         notes = (*solution.notes, *(note for evaluation in evaluations for note in evaluation.notes))
-        return replace(outcome, evaluations=casefile.evaluation_bytes(case.key, evaluations), notes=notes)
+        return replace(outcome, evaluations=pack(casefile.excitations_group(evaluations)), notes=notes)
     except Exception as error:  # one case must not take the run with it
         return _failed(error, outcome)
 
@@ -78,7 +79,7 @@ def work(
     for frequency, content in stored.items():
         if content is not None:
             with contextlib.suppress(*casefile.DAMAGE):
-                solutions[frequency] = casefile.solution_from_bytes(content, plan.array)
+                solutions[frequency] = casefile.get_solution(unpack(content), plan.array)
 
     def progress(fraction: float) -> None:
         with contextlib.suppress(OSError):
@@ -93,6 +94,7 @@ def work(
             progress,
             scratch if Path(scratch).is_dir() else None,
             plan.formulation,
+            plan.method.by_pynec,
         )
         try:
             _load_kernels()

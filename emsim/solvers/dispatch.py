@@ -88,7 +88,7 @@ def _balance_doubts(solution: Solution) -> list[str]:
     """Under uniform drive. Where that would take long, one element of each kind is checked in its place."""
     array, where = solution.array, format_frequency(solution.frequency)
     most = MOST_BALANCE_WORK if array.body_count > 1 else MOST_LONE_BALANCE_WORK
-    middle, longest = np.sort([array.span(axis) for axis in array.frame.axes])[1:] / solution.wavelength + 2
+    middle, longest = np.sort(array.frame_box[1])[1:] / solution.wavelength + 2
     if middle * longest * max(1, array.segment_count / 100) < most or not solution.radiator.has_currents:
         return solution.power_budget().doubts(where, solution.remedy)
     if array.body_count == 1:  # a remote dummy wire: no pattern can be sampled

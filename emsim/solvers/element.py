@@ -18,7 +18,7 @@ from emsim.geometry.ground import Ground
 from emsim.geometry.segments import Segments
 from emsim.solvers.nec.pynec import NecModel
 from emsim.solvers.solution import Solution
-from emsim.solvers.task import Method
+from emsim.solvers.task import DEFAULT_TOLERANCE, Method
 from emsim.solvers.wires import kernels
 from emsim.solvers.wires.currents import WireCurrents
 from emsim.solvers.wires.groups import CurrentGroup
@@ -82,6 +82,7 @@ class ElementModel:
         self.wires: NecModel | MomentModel
         if (
             method.formulation == "nec2"
+            and method.by_pynec
             and len(self.mesh) <= MOST_FOR_PYNEC
             and (ground is None or ground.lossless)
         ):
@@ -222,7 +223,8 @@ def families(array: Array, frequency: float, method: Method, few: bool = False) 
         element = array.wire_kinds[kind]
         if element.extended_kernel != array.extended_kernel:
             element = replace(element, extended_kernel=array.extended_kernel)
-        used = method if mounting and mounting.ground.is_sommerfeld else Method(method.formulation)
+        is_on_soil = mounting and mounting.ground.is_sommerfeld  # only then does the tolerance matter
+        used = method if is_on_soil else replace(method, tolerance=DEFAULT_TOLERANCE)
         remembered = _small_model if element.segment_count <= 100 else _large_model
         model = remembered(element, frequency, array.reference_impedance, mounting, used)
         result.append(Family(model, np.array(members)))

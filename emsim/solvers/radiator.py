@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -23,7 +23,7 @@ _NO_CURRENTS = (
 
 
 class Dataset(NamedTuple):
-    values: Floats
+    values: Any  # an array, or a text
     units: str
     dimensions: str
 
@@ -45,8 +45,11 @@ class Radiator:
         """Amperes at every segment's centre, in the array's order, for one vector of waves."""
         raise InputError(_NO_CURRENTS)
 
-    def near_field(self, points: Floats, waves: Complexes) -> Complexes:
-        """E in V/m at (m, 3) points; zero inside a wire or behind the ground."""
+    def near_field(self, points: Floats, waves: Complexes, error: float = 0.0) -> Complexes:
+        """E in V/m at (m, 3) points; zero inside a wire or behind the ground.
+
+        `error` is the share of the field that may be given up for speed.
+        """
         raise InputError(_NO_CURRENTS)
 
     def port_fields(self, theta: Floats, phi: Floats) -> Complexes:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emsim import validate
-from emsim.constants import C0, ETA0, Complexes, Floats
+from emsim.constants import C0, Complexes, Floats
 from emsim.errors import InputError
 from emsim.geometry.array import Array
 from emsim.geometry.frame import spherical
@@ -22,10 +22,13 @@ from emsim.solvers.peak import Peak
 from emsim.solvers.power import PowerBudget
 from emsim.solvers.radiator import Radiator
 from emsim.solvers.reception import load_reflection, to_volts, wave_per_field
-from emsim.solvers.sphere import Intensity, Sphere
+from emsim.solvers.sphere import Intensity, Sphere, intensity_of
 
 if TYPE_CHECKING:
     import skrf
+
+MOST_REMEMBERED = 100_000
+"""Directions whose fields a solution keeps, so that its peak and its power share them."""
 
 
 def as_network(
@@ -219,18 +222,34 @@ class Solution:
         pattern = self.radiator.pattern(self.waves(excitation)[:, None])
 
         def towards(directions: Floats) -> Floats:
-            field = pattern(directions.reshape(-1, 3)).reshape(directions.shape)
-            return (field.real**2 + field.imag**2).sum(axis=-1) / (2 * ETA0)
+            return intensity_of(pattern(directions.reshape(-1, 3)).reshape(directions.shape))
 
         return towards
+
+    def _on_sphere(self, waves: Complexes) -> tuple[Floats, Floats, Complexes]:
+        """The quadrature's directions and solid angles, and the field there. The latest is remembered."""
+        key, found = vars(self).get("_sampled", (None, None))
+        if key != waves.tobytes():
+            directions, solid_angles = self.sphere.quadrature()
+            found = directions, solid_angles, self.radiator.far_field(directions, waves[:, None])[..., 0]
+            if len(directions) < MOST_REMEMBERED:
+                vars(self)["_sampled"] = waves.tobytes(), found
+        return found
+
+    def strongest(self, waves: Complexes, intensity: Intensity, usual: Floats) -> Floats:
+        """The direction of the greatest `intensity`, which is that of these waves."""
+        if self.extent is not None or not self.sphere.can_interpolate:
+            return self.sphere.peak(intensity, usual)
+        directions, _, field = self._on_sphere(waves)
+        delay = np.exp(-2j * np.pi / self.wavelength * (directions @ self.array.frame_box[0]))
+        return self.sphere.peak(intensity, usual, field * delay[:, None])
 
     def peak(self, excitation: AnyDrive = None) -> Peak:
         """The greatest gain anywhere. Of equal lobes, it is the one nearest boresight."""
         drive = self.drive(excitation)
         intensity = self.intensity(drive)
-        direction = self.sphere.peak(
-            intensity, self.array.frame.boresight if drive.aim is None else drive.aim
-        )
+        usual = self.array.frame.boresight if drive.aim is None else drive.aim
+        direction = self.strongest(drive.waves, intensity, usual)
         return Peak.towards(direction, intensity, self.accepted_power(drive), self.array.ground)
 
     def currents(self, excitation: AnyDrive = None) -> Complexes:
@@ -244,7 +263,8 @@ class Solution:
 
     def radiated_power(self, excitation: AnyDrive = None) -> float:
         """The far field integrated over all directions, in watts."""
-        return self.sphere.integral(self.intensity(excitation))
+        _, solid_angles, field = self._on_sphere(self.waves(excitation))
+        return float(solid_angles @ intensity_of(field))
 
     def power_budget(self, excitation: AnyDrive = None) -> PowerBudget:
         """The accepted power, and what of it is radiated, lost in the wires and lost in the ground."""
@@ -265,7 +285,8 @@ class Solution:
             return "give the patch a smaller tolerance"
         if self.formulation != "nec2":
             return "refine the mesh, and look at wires that cut into each other or end on the soil"
-        return f"NEC-2 is most likely at fault {weakest_place(self.array)}, so {USE_GALERKIN}"
+        element = self.array.wire_kinds[self.array.kind_of[self.array.driven[0]]]
+        return f"NEC-2 is most likely at fault {weakest_place(element)}, so {USE_GALERKIN}"
 
     def efficiency(self, excitation: AnyDrive = None) -> float:
         """The share of the accepted power that is not lost. An error in the power balance leaves it alone."""

@@ -19,6 +19,7 @@ class Method:
 
     formulation: str = "nec2"
     tolerance: float = DEFAULT_TOLERANCE
+    by_pynec: bool = True  # else emsim's own fill solves even a small element: quicker, and alike to 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,11 @@ class Task:
     progress: Callable[[float], None] = _ignore  # told the fraction done, by solvers that take long
     scratch: str | None = None  # a folder for temporary files
     formulation: str = "nec2"
+    by_pynec: bool = True
 
     @property
     def method(self) -> Method:
-        return Method(self.formulation, self.tolerance)
+        return Method(self.formulation, self.tolerance, self.by_pynec)
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -16,7 +16,7 @@ import contextlib
 import os
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -27,7 +27,10 @@ from emsim.errors import InputError, StoreError
 from emsim.formats.text import PARTIAL, make_folder, replacing, write_file
 from emsim.store import casefile
 from emsim.store.casefile import DAMAGE, NewerFormat
+from emsim.store.hdf5 import open_object, read_group
+from emsim.store.loose import file_content, read_packed
 from emsim.store.results import RESULTS, Results, open_hdf5
+from emsim.store.tree import Group, pack, unpack
 from emsim.store.writing import write_results
 from emsim.study.model import Case, Study, solution_key
 
@@ -37,7 +40,7 @@ SOLUTION = "solution-"
 
 @dataclass
 class Survey:
-    """What a folder holds. `places` has the file and group of each solution and of each case, by key."""
+    """What a folder holds. `places` has the file and any HDF5 group of each solution and case, by key."""
 
     places: dict[str, tuple[Path, str]] = field(default_factory=dict)
     gathered: set[str] = field(default_factory=set)  # the keys in results.h5
@@ -52,6 +55,16 @@ class Survey:
         for key, name in groups.items():
             self.places.setdefault(key, (path, name))
         return set(groups)
+
+    def read(self, key: str, files: Mapping[Path, h5py.File]) -> Group:
+        """A solution, or a case's excitations. `files` are those that are open already."""
+        path, name = self.places[key]
+        if not name:
+            return unpack(read_packed(path) or b"")
+        with contextlib.nullcontext(files[path]) if path in files else open_hdf5(path) as file:
+            if key == solution_key(key):
+                return read_group(open_object(file, name), without={"excitations"}, labelled=True)
+            return read_group(open_object(file, f"{name}/excitations"), labelled=True)
 
     @property
     def finished(self) -> set[str]:
@@ -185,7 +198,10 @@ class RunFolder:
                 if path.suffix == ".failed":
                     found.failed[path.stem] = path.read_text(errors="replace").partition("\n\n")[0]
                     continue
-                with open_hdf5(path) if path.parent == self.path else casefile.open_verified(path) as file:
+                if path.parent != self.path and read_packed(path) is not None:
+                    found.places.setdefault(path.stem.removeprefix(SOLUTION), (path, ""))
+                    continue
+                with open_hdf5(path) as file:
                     keys = found.add(path, file)
                 if path == self.results:
                     found.gathered = keys
@@ -199,9 +215,10 @@ class RunFolder:
         return found
 
     def save(self, key: str, content: bytes) -> None:
-        """A solution, or a case's evaluations."""
+        """A solution, or a case's evaluations, as a packed group."""
         make_folder(self.work)
-        write_file(self.work / (f"{SOLUTION}{key}.h5" if key == solution_key(key) else f"{key}.h5"), content)
+        name = f"{SOLUTION}{key}.h5" if key == solution_key(key) else f"{key}.h5"
+        write_file(self.work / name, file_content(content))
 
     def mark_failed(self, key: str, reason: str, traceback: str) -> str:
         """Returns the reason, with the place of any traceback."""
@@ -212,11 +229,9 @@ class RunFolder:
         return reason
 
     def fetch(self, key: str, survey: Survey) -> bytes | None:
-        """A stored solution, for a worker; None if it cannot be had."""
+        """A stored solution, packed for a worker; None if it cannot be had."""
         with contextlib.suppress(*DAMAGE):
-            path, name = survey.places[key]
-            with open_hdf5(path) as file:
-                return casefile.copied_bytes(file[name])
+            return pack(survey.read(key, {}))
         return None
 
     def gather(self, study: Study, survey: Survey) -> list[str]:
@@ -228,15 +243,12 @@ class RunFolder:
             whole = {path for path, _ in survey.places.values() if path.parent == self.path}
             files = {path: stack.enter_context(open_hdf5(path)) for path in whole}
 
-            @contextlib.contextmanager
-            def open_group(key: str) -> Iterator[h5py.Group]:
-                path, name = survey.places[key]
-                with contextlib.ExitStack() as opened:
-                    try:
-                        group = (files.get(path) or opened.enter_context(open_hdf5(path)))[name]
-                    except DAMAGE:
-                        raise StoreError(f"{path}: it is damaged; run the study again to mend it") from None
-                    yield group
+            def read(key: str) -> Group:
+                try:
+                    return survey.read(key, files)
+                except DAMAGE:
+                    path = survey.places[key][0]
+                    raise StoreError(f"{path}: it is damaged; run the study again to mend it") from None
 
             if survey.gathered != kept or not self._has_gathered(study):
                 if dropped := set(map(solution_key, survey.gathered)) - solutions:
@@ -244,7 +256,7 @@ class RunFolder:
                     notes.append(
                         f"{len(dropped)} earlier cases are no longer in the study; they stay in {PREVIOUS}"
                     )
-                write_results(self.results, study, solutions & kept, cases & kept, open_group)
+                write_results(self.results, study, solutions & kept, cases & kept, read)
         return notes + self._clear(study, kept, complete=cases <= kept)
 
     def _has_gathered(self, study: Study) -> bool:

@@ -21,6 +21,7 @@ from emsim.solvers.drive import Drive, impedances, terminals
 from emsim.solvers.solution import Solution, as_network
 from emsim.store import casefile
 from emsim.store.casefile import DAMAGE, Record, check_version
+from emsim.store.hdf5 import open_object, read_attributes, read_group, read_values
 from emsim.study.model import Plan, Study
 from emsim.units import counted, format_frequency, in_hertz, without_numbers
 
@@ -140,9 +141,12 @@ class Results:
             )
         return nearest
 
-    def _case(self, array: str, frequency: float | str) -> h5py.Group:
-        cases = self._cases(array)
-        return self._file[f"cases/{cases[self.match(array, frequency)]}"]
+    def _case(self, array: str, frequency: float | str, part: str = "") -> Any:
+        """A case's group in the file, or a `part` of it."""
+        return open_object(self._file, f"cases/{self._cases(array)[self.match(array, frequency)]}/{part}")
+
+    def _excited(self, array: str, frequency: float | str, excitation: str | None, part: str = "") -> Any:
+        return self._case(array, frequency, f"excitations/{self._index(array, excitation)}/{part}")
 
     def excitation_name(self, array: str, excitation: str | None) -> str:
         """`excitation` checked, or the array's first."""
@@ -158,7 +162,8 @@ class Results:
 
     def solution(self, array: str, frequency: float | str) -> Solution:
         with self._reading():
-            return casefile.get_solution(self._case(array, frequency), self._plan(array).array)
+            group = read_group(self._case(array, frequency), without={"excitations"})
+            return casefile.get_solution(group, self._plan(array).array)
 
     def s(self, array: str) -> Complexes:
         """(frequencies, ports, ports)."""
@@ -169,32 +174,30 @@ class Results:
     def evaluation(self, array: str, frequency: float | str, excitation: str | None = None) -> Evaluation:
         """The stored waves, metrics and cuts of one of the study's excitations (default: the first)."""
         with self._reading():
-            return casefile.get_evaluation(self._case(array, frequency), self._index(array, excitation))
+            return casefile.get_evaluation(read_group(self._excited(array, frequency, excitation)))
 
     def _waves(self, array: str, frequency: float | str, excitation: str | None) -> Complexes:
         with self._reading():
-            return self._case(array, frequency)[f"excitations/{self._index(array, excitation)}/waves"][()]
+            return read_values(self._excited(array, frequency, excitation, "waves"))
+
+    def _s(self, array: str, frequency: float | str) -> Complexes:
+        with self._reading():
+            return read_values(self._case(array, frequency, "s"))
 
     def drive(self, array: str, frequency: float | str, excitation: str | None = None) -> Drive:
         """The stored waves, with their excitation's aim and failures."""
         plan = self._plan(array)
         design = plan.excitations[self.excitation_name(array, excitation)]
         if design.feed is not None:
-            with self._reading():
-                return design.through_feed(
-                    plan.array, self._case(array, frequency)["s"][()], self.match(array, frequency)
-                )
+            return design.through_feed(plan.array, self._s(array, frequency), self.match(array, frequency))
         return design.as_drive(plan.array, self._waves(array, frequency, excitation))
 
     def ports(
         self, array: str, frequency: float | str, excitation: str | None = None
     ) -> dict[str, Complexes]:
         """Each port's peak `voltage` and `current`, its `impedance`, and the `power` into it."""
-        with self._reading():
-            s = self._case(array, frequency)["s"][()]
-        volts, amperes = terminals(
-            s, self._plan(array).array.reference_impedance, self._waves(array, frequency, excitation)
-        )
+        s, waves = self._s(array, frequency), self._waves(array, frequency, excitation)
+        volts, amperes = terminals(s, self._plan(array).array.reference_impedance, waves)
         return {
             "voltage": volts,
             "current": amperes,
@@ -204,7 +207,7 @@ class Results:
 
     def _read_metrics(self, array: str, frequency: float | str, index: int) -> dict[str, float]:
         with self._reading():
-            return casefile.get_metrics(self._case(array, frequency), index)
+            return read_attributes(self._case(array, frequency, f"excitations/{index}"))
 
     def metrics(self, array: str, frequency: float | str, excitation: str | None = None) -> dict[str, float]:
         """A row of the summary, with NaN for what does not apply."""
@@ -214,11 +217,13 @@ class Results:
 
     def notes(self, array: str, frequency: float | str, excitation: str | None = None) -> tuple[str, ...]:
         """The warnings of one case: its solver's, then its excitation's."""
+        notes = self.record(array, frequency).notes
         with self._reading():
-            case = self._case(array, frequency)
+            if b"warnings" not in self._excited(array, frequency, excitation):
+                return notes
             return (
-                *casefile.get_record(case).notes,
-                *casefile.get_notes(case, self._index(array, excitation)),
+                *notes,
+                *read_values(self._excited(array, frequency, excitation, "warnings")).splitlines(),
             )
 
     def network(self, array: str) -> "skrf.Network":
@@ -229,7 +234,7 @@ class Results:
 
     def record(self, array: str, frequency: float | str) -> Record:
         with self._reading():
-            return casefile.get_record(self._case(array, frequency))
+            return casefile.get_record(read_attributes(self._case(array, frequency)))
 
     def summary(self) -> Iterator[dict[str, Any]]:
         """A row for each array, frequency and excitation, as in summary.csv."""

@@ -72,7 +72,7 @@ class Plan:
 
     @property
     def method(self) -> Method:
-        return Method(self.formulation, self.tolerance)
+        return Method(self.formulation, self.tolerance, by_pynec=self.role != "mesh")
 
     @cached_property
     def made_by(self) -> Code:
@@ -110,6 +110,8 @@ class Plan:
         outside = [code.metrics, code.tapers] if code.metrics or code.tapers else []
         if self.formulation != "nec2":
             array["formulation"] = self.formulation
+        if not self.method.by_pynec:
+            array["by_pynec"] = False
         view += [] if self.in_full is None else [self.in_full]
         return (
             digest(code.solver, array, kinds, self.solver, self.tolerance, self.band),

@@ -109,7 +109,7 @@ class WireCurrents(Radiator):
             out[places] = group.coefficients @ waves @ group.basis[0].T
         return out
 
-    def near_field(self, points: Floats, waves: Complexes) -> Complexes:
+    def near_field(self, points: Floats, waves: Complexes, error: float = 0.0) -> Complexes:
         sources = []
         for group in self.groups:
             positions, orientations = group.positions, group.orientations
@@ -118,11 +118,8 @@ class WireCurrents(Radiator):
                 images, mirrored = self.ground.images(positions, orientations)
                 positions, orientations = np.vstack([positions, images]), np.vstack([orientations, mirrored])
                 terms = np.dstack([terms, self.ground.image_current(self.k) * terms])
-            sources.append(
-                Copies(
-                    group.segments, self.k, positions, orientations, terms, group.order(self.k), len(points)
-                )
-            )
+            placed = positions, orientations, terms
+            sources.append(Copies(group.segments, self.k, *placed, group.order(self.k), len(points), error))
         field = near_field(sources, points)
         if self.ground is not None:
             field[self.ground.height(points) < 0] = 0

@@ -1,13 +1,14 @@
 """Copies of one set of segments with their currents, and the point dipoles that radiate for them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
 from emsim.geometry.segments import Segments
 from emsim.solvers.wires import kernels
-from emsim.solvers.wires.shapes import as_dipoles, wave_order
+from emsim.solvers.wires.shapes import Dipoles, as_dipoles, wave_order
 
 FIELD_ACCURACY = 3e-4  # of one segment's field at its worst angle; whole fields come out far closer
 
@@ -23,11 +24,19 @@ class Batch:
 
     def towards(self, wavevectors: Floats, weights: Complexes | None = None) -> Complexes:
         count, phases = len(wavevectors), kernels.phases(wavevectors, self.points)
-        patterns = (phases if weights is None else phases * weights) @ self.vectors.reshape(
-            len(self.vectors), -1
-        )
+        axes, columns = self._columns
+        patterns = (phases if weights is None else phases * weights) @ columns
         factors = kernels.phases(wavevectors, self.places) @ self.amplitudes.reshape(len(self.amplitudes), -1)
-        return patterns.reshape(count, 3, -1) @ factors.reshape(count, *self.amplitudes.shape[1:])
+        total = np.zeros((count, 3, self.amplitudes.shape[2]), dtype=complex)
+        modes = self.amplitudes.shape[1]
+        total[:, axes] = patterns.reshape(count, len(axes), modes) @ factors.reshape(count, modes, -1)
+        return total
+
+    @cached_property
+    def _columns(self) -> tuple[Indices, Complexes]:
+        """The axes along which any current flows, and those parts of `vectors` side by side."""
+        axes = np.flatnonzero(self.vectors.any(axis=(0, 2)))
+        return axes, self.vectors[:, axes].reshape(len(self.vectors), len(axes) * self.vectors.shape[2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +68,27 @@ class CurrentGroup:
     def order(self, k: float) -> int:
         return wave_order(k * self.segments.lengths.max(), FIELD_ACCURACY)
 
+    def dipoles(self, k: float) -> Dipoles:
+        """Those of its modes. A group has only one wavenumber, so they are kept."""
+        if "_dipoles" not in vars(self):
+            vars(self)["_dipoles"] = as_dipoles(self.segments, k, self.basis, self.order(k))
+        return vars(self)["_dipoles"]
+
+    @cached_property
+    def _turned_alike(self) -> list[tuple[Floats, Indices]]:
+        members: dict[bytes, list[int]] = {}
+        for index, turn in enumerate(self.orientations + 0.0):
+            members.setdefault(turn.tobytes(), []).append(index)
+        return [(self.orientations[alike[0]], np.array(alike)) for alike in members.values()]
+
     def batches(self, k: float, amplitudes: Complexes) -> list[Batch]:
         """Members that are turned alike radiate each mode once. The rest radiate their sums, all together."""
-        dipoles = as_dipoles(self.segments, k, self.basis, self.order(k))
+        dipoles = self.dipoles(k)
         modes, columns = amplitudes.shape[1:]
-        orientations, which, counts = np.unique(
-            self.orientations, axis=0, return_inverse=True, return_counts=True
-        )
         batches, lone = [], []
-        for index, turn in enumerate(orientations):
-            members = np.flatnonzero(which.ravel() == index)
+        for turn, members in self._turned_alike:
             points, directions = turn @ dipoles.points, (turn @ dipoles.directions).T[:, :, None]
-            if counts[index] == 1 and columns <= modes:
+            if len(members) == 1 and columns <= modes:
                 moments = dipoles.moments @ amplitudes[members[0]]
                 lone.append((points + self.positions[members].T, directions * moments[:, None]))
             else:

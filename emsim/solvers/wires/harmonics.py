@@ -19,7 +19,7 @@ from emsim.resources import thread_map
 from emsim.sequences import chunks
 from emsim.solvers.wires import kernels, skeleton
 from emsim.solvers.wires.groups import CurrentGroup
-from emsim.solvers.wires.shapes import Dipoles, as_dipoles
+from emsim.solvers.wires.shapes import Dipoles
 
 WEAKEST = 4e-5
 """Of the strongest mode's far field: those that are kept."""
@@ -31,7 +31,7 @@ def _bandwidth(radians: float) -> int:
 
 def _radiating(group: CurrentGroup, k: float) -> tuple[Dipoles, Complexes]:
     """The few dipoles and modes that reach the far field, with their amplitudes (members, modes, ports)."""
-    dipoles, x = as_dipoles(group.segments, k, group.basis, group.order(k)), group.coefficients
+    dipoles, x = group.dipoles(k), group.coefficients
     if len(x) == 1 or k * group.segments.bounding_radius > skeleton.MOST_SIZE:
         return dipoles, x
     dipoles, patterns = skeleton.far_dipoles(group.segments, k, dipoles, WEAKEST / 4)

@@ -8,8 +8,8 @@ The loops are written in real arithmetic on separate coordinate rows so that the
 release the GIL so that plain threads can share them.
 """
 
-import cmath
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,18 +19,23 @@ from emsim.solvers.wires.compiling import compiled, inlined
 NEAR_SEGMENT = 6.0
 """Within this many of its lengths, a segment's near field is taken in closed form."""
 
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(8)))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(9)))
+
 
 @inlined
 def cos_sin(angle: float) -> tuple[float, float]:
     """Good to 1e-10, by Taylor series at half the angle. The C library's would stop vectorisation."""
-    turns = angle * (0.5 / math.pi)
-    h = (turns - np.rint(turns)) * math.pi
-    q = h * h
-    s = 1 / 39916800 - q * (1 / 6227020800 - q * (1 / 1307674368000))
-    s = h * (1 - q * (1 / 6 - q * (1 / 120 - q * (1 / 5040 - q * (1 / 362880 - q * s)))))
-    c = 1 / 3628800 - q * (1 / 479001600 - q * (1 / 87178291200 - q * (1 / 20922789888000)))
-    c = 1 - q * (1 / 2 - q * (1 / 24 - q * (1 / 720 - q * (1 / 40320 - q * c))))
-    return 1 - 2 * s * s, 2 * s * c
+    real: Any = type(angle)  # single precision stays single
+    turns = angle * real(0.5 / math.pi)
+    h = (turns - np.rint(turns)) * real(math.pi)
+    q, s, c = h * h, real(_SINE[0]), real(_COSINE[0])
+    for n in range(1, 8):
+        s = s * q + real(_SINE[n])
+    for n in range(1, 9):
+        c = c * q + real(_COSINE[n])
+    s *= h
+    return real(1) - real(2) * s * s, real(2) * s * c
 
 
 @compiled
@@ -113,128 +118,6 @@ def phases_on_line(wavenumbers: Floats, along: Floats) -> Complexes:
     wavevectors, points = np.zeros((len(wavenumbers), 3)), np.zeros((3, len(along)))
     wavevectors[:, 0], points[0] = wavenumbers, along
     return phases(wavevectors, points)
-
-
-@compiled
-def _segment_field(k: float, h: float, rho: float, z: float, terms: Complexes) -> tuple[complex, complex]:
-    """Axial field, and radial field over rho, of a filament from -h to h (Burke and Poggio, 1981).
-
-    The sine and cosine integrate in closed form. The constant needs the integral of exp(-jkR) / R, whose
-    terms 1 / R - k^2 R / 2 do too; three Gauss points take the smooth rest.
-    """
-    constant = terms[0] - terms[2]
-    axial = radial = potential = 0j
-    for side in (-1.0, 1.0):
-        u = side * h - z
-        r = math.hypot(rho, u)
-        sin, cos = math.sin(k * side * h), math.cos(k * h)
-        wave = terms[1] * sin + terms[2] * cos
-        slope = k * (terms[1] * cos - terms[2] * sin)
-        phase = cmath.exp(-1j * k * r)
-        gradient = -(1 + 1j * k * r) * phase / r**3
-        axial += side * ((constant + wave) * gradient * u - slope * phase / r)
-        radial -= side * ((constant + wave) * gradient + phase * (slope * u / r + 1j * k * wave) / rho**2)
-        arc = math.asinh(u / rho)
-        potential += side * (arc - k * k * (u * r + rho * rho * arc) / 4)
-    for node, weight in ((-math.sqrt(0.6), 5 / 9), (0.0, 8 / 9), (math.sqrt(0.6), 5 / 9)):
-        r = math.hypot(rho, node * h - z)
-        potential += weight * h * ((cmath.exp(-1j * k * r) - 1) / r + k * k * r / 2)
-    scale = -1j * ETA0 / (4 * math.pi * k)
-    return scale * (axial + k * k * constant * potential), scale * radial
-
-
-@compiled
-def _add_dipole(
-    k: float, points: Floats, dipole: Floats, moment: complex, work: Floats, total: Floats
-) -> None:
-    """Add one dipole's field to `total` (6, m), at the points where work[0] is 1 and not 0."""
-    x, y, z = points[0], points[1], points[2]
-    weight, angle, inverse, cos, sin = work[0], work[1], work[2], work[3], work[4]
-    sx, sy, sz, tx, ty, tz = dipole[0], dipole[1], dipole[2], dipole[3], dipole[4], dipole[5]
-    for i in range(len(x)):
-        r2 = (x[i] - sx) ** 2 + (y[i] - sy) ** 2 + (z[i] - sz) ** 2 + (1 - weight[i])
-        over = 1 / math.sqrt(r2)
-        angle[i], inverse[i] = k * r2 * over, over * weight[i]
-    pr, pi = moment.imag * ETA0 * k / (4 * math.pi), -moment.real * ETA0 * k / (4 * math.pi)
-    for i in range(len(x)):
-        c, s = cos_sin(angle[i])
-        cos[i], sin[i] = (pr * c + pi * s) * inverse[i], (pi * c - pr * s) * inverse[i]
-    # The scratch rows become the complex factors of the dipole's direction and of the vector from it.
-    for i in range(len(x)):
-        near, gr, gi = inverse[i] * (1 / k), cos[i], sin[i]
-        along = ((x[i] - sx) * tx + (y[i] - sy) * ty + (z[i] - sz) * tz) * inverse[i] ** 2
-        fr, fi = near * (gi - gr * near), -near * (gr + gi * near)
-        cos[i], sin[i], angle[i], inverse[i] = (
-            gr + fr,
-            gi + fi,
-            -(gr + 3 * fr) * along,
-            -(gi + 3 * fi) * along,
-        )
-    for axis in range(3):
-        place, real, imag = points[axis], total[2 * axis], total[2 * axis + 1]
-        origin, t = dipole[axis], dipole[axis + 3]
-        for i in range(len(x)):
-            real[i] += cos[i] * t + angle[i] * (place[i] - origin)
-            imag[i] += sin[i] * t + inverse[i] * (place[i] - origin)
-
-
-@compiled
-def near_fields(
-    k: float,
-    points: Floats,
-    segments: Floats,
-    terms: Complexes,
-    nodes: Floats,
-    moments: Complexes,
-    out: Complexes,
-    inside: Floats,
-) -> None:
-    """Add E at a few hundred `points` (3, m) to `out` (m, 3), and mark those `inside` a wire.
-
-    `segments` is (n, 8): centre, direction, length and radius. `terms` is (n, 3), and `moments`
-    (n, order) are the same currents as dipoles at the Gauss `nodes`.
-    """
-    count = points.shape[1]
-    x, y, z = points[0], points[1], points[2]
-    total, work, dipole = np.zeros((6, count)), np.empty((5, count)), np.empty(6)
-    weight = work[0]
-    for n in range(len(segments)):
-        cx, cy, cz, length, radius = (
-            segments[n, 0],
-            segments[n, 1],
-            segments[n, 2],
-            segments[n, 6],
-            segments[n, 7],
-        )
-        limit = (NEAR_SEGMENT * length + radius) ** 2
-        far = 0.0
-        for i in range(count):
-            weight[i] = 1.0 if (x[i] - cx) ** 2 + (y[i] - cy) ** 2 + (z[i] - cz) ** 2 > limit else 0.0
-            far += weight[i]
-        for g in range(len(nodes)):
-            for axis in range(3):
-                dipole[axis + 3] = segments[n, axis + 3]
-                dipole[axis] = segments[n, axis] + nodes[g] * length * dipole[axis + 3]
-            _add_dipole(k, points, dipole, moments[n, g], work, total)
-        if far == count:
-            continue
-        tx, ty, tz = dipole[3], dipole[4], dipole[5]
-        for i in range(count):
-            if weight[i] == 0:
-                dx, dy, dz = x[i] - cx, y[i] - cy, z[i] - cz
-                along = dx * tx + dy * ty + dz * tz
-                dx, dy, dz = dx - along * tx, dy - along * ty, dz - along * tz
-                rho = math.sqrt(dx * dx + dy * dy + dz * dz)
-                if rho < radius * (1 - 1e-9) and abs(along) <= length * (0.5 + 1e-9):
-                    inside[i] = True
-                    continue
-                axial, radial = _segment_field(k, length / 2, max(rho, 1e-6 * length), along, terms[n])
-                out[i, 0] += axial * tx + radial * dx
-                out[i, 1] += axial * ty + radial * dy
-                out[i, 2] += axial * tz + radial * dz
-    for i in range(count):
-        for axis in range(3):
-            out[i, axis] += complex(total[2 * axis, i], total[2 * axis + 1, i])
 
 
 @compiled

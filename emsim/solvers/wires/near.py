@@ -10,12 +10,17 @@ from emsim.geometry.segments import Segments
 from emsim.resources import limit_threads, thread_map
 from emsim.sequences import chunks
 from emsim.solvers.wires import kernels, skeleton
+from emsim.solvers.wires.near_kernels import near_fields
 from emsim.solvers.wires.shapes import as_dipoles, gauss
 
 TILE = 256
 SKELETON_FROM = 50_000
 """Points times copies that repay the decomposition."""
 SKELETON_ACCURACY = 2e-5
+ROUGH = 1e-3
+"""The error from which Gauss points serve at half their usual distance from a segment."""
+SINGLE_WITHIN = (0.3, 1000)
+"""The least size of an element and the most distance, in radians, for single precision to keep 1e-4."""
 
 
 def _tables(
@@ -30,7 +35,10 @@ def _tables(
 
 
 class Copies:
-    """`segments` at `places` and `rotations` with `terms` (3, segments, copies), for `count` field points."""
+    """`segments` at `places` and `rotations` with `terms` (3, segments, copies), for `count` field points.
+
+    With an `error`, that share of the field may be given up for speed.
+    """
 
     def __init__(
         self,
@@ -41,9 +49,12 @@ class Copies:
         terms: Complexes,
         order: int,
         count: int,
+        error: float,
     ) -> None:
         dipoles = as_dipoles(segments, k, terms, order)
         self.k, self.nodes = k, gauss(order)[0]
+        self.reach = kernels.NEAR_SEGMENT / (2 if error >= ROUGH else 1)
+        self.may_be_single = error >= 1e-4 and k * segments.bounding_radius > SINGLE_WITHIN[0]
         self.table = _tables(
             places, rotations, segments.centres, segments.directions, segments.lengths, segments.radius
         )
@@ -55,14 +66,17 @@ class Copies:
             and k * segments.bounding_radius < skeleton.MOST_SIZE
         ):
             with limit_threads(1):
-                few = skeleton.fewer_dipoles(segments, k, dipoles, SKELETON_ACCURACY)
+                few = skeleton.fewer_dipoles(segments, k, dipoles, max(SKELETON_ACCURACY, error / 3))
             nothing = np.zeros(len(few.moments))
             self.few_table = _tables(places, rotations, few.points.T, few.directions.T, nothing, nothing)
             self.few_moments, self.radius = few.moments.T, skeleton.RADIUS * segments.bounding_radius
 
     def add_field(self, tile: Floats, out: Complexes, inside: Floats) -> None:
         nearest = np.clip(self.centres, tile.min(axis=1), tile.max(axis=1))
-        close = np.linalg.norm(nearest - self.centres, axis=1) <= self.radius
+        distances, radians = np.linalg.norm(nearest - self.centres, axis=1), self.k * (tile - tile[:, :1])
+        if self.may_be_single and self.k * distances.max() + np.abs(radians).max() < SINGLE_WITHIN[1]:
+            radians = radians.astype(np.float32)
+        close = distances <= self.radius
         parts = [(self.table[close], self.terms[close], self.nodes, self.moments[close])]
         if not close.all():  # a dipole is a segment of no length, with one node
             parts.append((self.few_table[~close], self.terms[:0], np.zeros(1), self.few_moments[~close]))
@@ -71,7 +85,7 @@ class Copies:
                 np.array(x.reshape(-1, n), order="C")
                 for x, n in ((table, 8), (terms, 3), (moments, len(nodes)))
             ]
-            kernels.near_fields(self.k, tile, rows[0], rows[1], nodes, rows[2], out, inside)
+            near_fields(self.k, tile, radians, rows[0], rows[1], nodes, rows[2], self.reach, out, inside)
 
 
 def near_field(sources: Sequence[Copies], points: Floats) -> Complexes:

@@ -55,7 +55,7 @@ def _probes(segments: Segments, k: float, gap: float | None) -> tuple[Floats, Fl
 
 def _interpolation(matrix: Complexes, accuracy: float) -> tuple[Indices, Complexes]:
     """Columns `kept` and weights with matrix = matrix[:, kept] @ weights."""
-    if min(matrix.shape) > 400 and accuracy > 1e-6:  # the same triangle, squared, and far quicker
+    if accuracy > (1e-6 if min(matrix.shape) > 400 else 1e-4):  # the same triangle, squared, and far quicker
         gram = scipy.linalg.blas.zherk(1.0, matrix, trans=2)
         r, pivots, rank, _ = scipy.linalg.lapack.zpstrf(
             gram, accuracy**2 * gram.diagonal().real.max(), overwrite_a=1
