@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import math
 import os
 import threading
@@ -78,6 +79,11 @@ def memory() -> int:
     elif megabytes := _setting("SLURM_MEM_PER_CPU"):
         limits.append(megabytes * (_slurm_cores() or cores()) << 20)
     return int(min(limits))
+
+
+def collect_seldom() -> None:
+    """For emsim's own processes. With its libraries loaded, Python's usual pace takes a tenth of the time."""
+    gc.set_threshold(20_000, 5, 5)
 
 
 def threads() -> int:

@@ -8,7 +8,8 @@ from pathlib import Path
 from emsim.errors import InputError
 from emsim.explorer.build import write_explorer
 from emsim.observer import Observer
-from emsim.report.build import write_report
+from emsim.report.build import report_sections, write_report
+from emsim.report.drawing import drawing_pool, getting_ready
 from emsim.report.view import EXPLORER, View
 from emsim.runner.solving import Shard, Tally, solve_study
 from emsim.store.folder import RunFolder, Survey
@@ -49,8 +50,9 @@ def _publish(
     study: Study, run: RunFolder, survey: Survey, jobs: int | None, observer: Observer, report: bool
 ) -> list[str]:
     """Gather and report, under the caller's lock. Returns the results' warnings."""
-    for note in run.gather(study, survey):
-        observer.note(note)
+    with getting_ready(jobs) if report else contextlib.nullcontext():
+        for note in run.gather(study, survey):
+            observer.note(note)
     with Results(run.results) as results:
         return present(results, jobs, observer, report)
 
@@ -64,16 +66,24 @@ def _explore(results: Results) -> bool:
     return False
 
 
+def _warnings(results: Results, observer: Observer) -> list[str]:
+    for warning in (warnings := results.warnings()):
+        observer.note(warning)
+    return warnings
+
+
 def present(
     results: Results, jobs: int | None, observer: Observer, report: bool = True, format: str = "png"
 ) -> list[str]:
     """Write the sheets and the report beside results.h5, and say and return the warnings."""
-    write_sheets(results)
-    warnings = results.warnings()
-    for warning in warnings:
-        observer.note(warning)
-    if report:
-        write_report(results, warnings, jobs, observer, format, _explore(results))
+    if not report:
+        write_sheets(results)
+        return _warnings(results, observer)
+    with drawing_pool(jobs).meanwhile(_explore, [lambda: (results,)]) as explored:
+        write_sheets(results)
+        sections = report_sections(results, warnings := _warnings(results, observer))
+    has_explorer = _explore(results) if explored[0] is None else explored[0]
+    write_report(results, sections, jobs, observer, format, has_explorer)
     return warnings
 
 

@@ -1,7 +1,5 @@
 """A run's report, from results.h5 alone."""
 
-from pathlib import Path
-
 from emsim.observer import Observer
 from emsim.report import (
     answer,
@@ -20,7 +18,7 @@ from emsim.report import (
     taper,
     trust,
 )
-from emsim.report.page import Link, write_page
+from emsim.report.page import Link, Section, write_page
 from emsim.report.papers import paper_sections
 from emsim.report.view import EXPLORER, View
 from emsim.store.results import Results
@@ -44,23 +42,23 @@ SECTIONS = (
 )
 
 
+def report_sections(results: Results, warnings: list[str]) -> list[Section]:
+    view = View(results)
+    opening = [answer.answer(view), *paper_sections(view), overview.overview(view, warnings)]
+    return [*opening, *(section(view) for section in SECTIONS if view.solved)]
+
+
 def write_report(
     results: Results,
-    warnings: list[str],
-    jobs: int | None = None,
-    observer: Observer | None = None,
-    format: str = "png",
-    has_explorer: bool = False,
-) -> Path:
-    """Write report.html and figures/ beside the results, and return the page's path."""
-    view, observer = View(results), observer or Observer()
-    sections = [answer.answer(view), *paper_sections(view), overview.overview(view, warnings)]
+    sections: list[Section],
+    jobs: int | None,
+    observer: Observer,
+    format: str,
+    has_explorer: bool,
+) -> None:
+    """Write report.html and figures/ beside the results."""
+    study, path = results.study, results.path.with_name(REPORT)
     if has_explorer:
         link = Link("Explore the arrays by hand: steer, taper and fail their elements", EXPLORER)
         next(section for section in sections if section.items).items.append(link)
-    sections += [section(view) for section in SECTIONS if view.solved]
-    path = results.path.with_name(REPORT)
-    write_page(
-        path, view.study.title or view.study.name, view.study.description, sections, jobs, observer, format
-    )
-    return path
+    write_page(path, study.title or study.name, study.description, sections, jobs, observer, format)

@@ -2,9 +2,7 @@
 
 import base64
 import contextlib
-import io
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,13 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jinja2
-import numpy as np
 
 import emsim
 from emsim.errors import StoreError
 from emsim.formats.text import make_folder, slug, write_file
 from emsim.observer import Observer
-from emsim.runner.pool import local_pool
+from emsim.report.drawing import draw_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,54 +121,6 @@ class Section:
     items: list[Item] = field(default_factory=list)
 
 
-def _png(figure: "Figure") -> bytes:
-    """In 256 colours, which takes a third of the room."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
-
-    figure.set_dpi(110)
-    (canvas := FigureCanvasAgg(figure)).draw()
-    picture = (
-        Image.fromarray(np.asarray(canvas.buffer_rgba()))
-        .convert("RGB")
-        .quantize(method=Image.Quantize.FASTOCTREE)
-    )
-    palette = np.reshape(picture.getpalette() or [], (-1, 3))
-    palette[palette.min(axis=1) >= 251] = 255  # or the paper would be off-white
-    picture.putpalette(palette.ravel().tolist())
-    picture.save(buffer := io.BytesIO(), "png")
-    return buffer.getvalue()
-
-
-def _pictures(draw: Callable[[], "Figure"], format: str = "png") -> dict[str, bytes] | str:
-    """The figure by its formats, or why there is none: one figure must not cost the user the whole report."""
-    from emsim.report.style import styled
-
-    try:
-        with styled(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph|constrained_layout|Attempting to set identical")
-            found = {"png": _png(figure := draw())}
-            if format != "png":
-                figure.savefig(buffer := io.BytesIO(), format=format, dpi=300)
-                found[format] = buffer.getvalue()
-            return found
-    except Exception as error:
-        return f"{type(error).__name__}: {error}"
-
-
-def _draw_all(
-    plots: list[Plot], format: str, jobs: int | None, observer: Observer
-) -> list[dict[str, bytes] | str]:
-    observer.start(f"Drawing {len(plots)} figures", len(plots))
-    pictures: list[dict[str, bytes] | str] = [""] * len(plots)
-    tasks = [partial(tuple, [plot.draw, format]) for plot in plots]
-    with contextlib.closing(local_pool(jobs, len(plots)).map(_pictures, tasks)) as drawn:
-        for index, picture in drawn:
-            pictures[index] = picture or "its worker died"
-            observer.advance(1)
-    return pictures
-
-
 def _save_figures(folder: Path, pictures: dict[str, bytes]) -> None:
     """Replace the figures of an earlier report, in any format, and leave any other file alone."""
     make_folder(folder)
@@ -198,9 +147,8 @@ def write_page(
     plots = [item for section in sections for item in section.items if isinstance(item, Plot)]
     files: dict[str, bytes] = {}
     figures = {}
-    for index, (plot, picture) in enumerate(
-        zip(plots, _draw_all(plots, format, jobs, observer), strict=True), 1
-    ):
+    pictures = draw_all([plot.draw for plot in plots], format, jobs, observer)
+    for index, (plot, picture) in enumerate(zip(plots, pictures, strict=True), 1):
         name = f"{slug(plot.name)}.png"
         name = f"{slug(plot.name)}-{index}.png" if name in files else name
         figures[plot] = {"number": index, "file": name}

@@ -28,6 +28,7 @@ def styled() -> AbstractContextManager[None]:
     settings = {
         "font.size": 9.5,
         "axes.titlesize": 10,
+        "axes.titley": 1.0,  # or each title would measure its axes
         "axes.grid": True,
         "grid.color": "#E3E7EE",
         "axes.axisbelow": True,
@@ -81,8 +82,10 @@ def against_frequency(axes: Axes, hertz: Sequence[float], values: ArrayLike, **o
 
 
 def pattern_axes(axes: Axes, top: float, depth: float, ylabel: str = "Gain (dBi)", title: str = "") -> None:
-    axes.set(xlim=(-90, 90), xticks=range(-90, 91, 30), ylim=(top - depth, top + 3), title=title)
-    axes.set(xlabel=BROADSIDE, ylabel=ylabel)
+    from matplotlib.ticker import MultipleLocator
+
+    axes.xaxis.set_major_locator(MultipleLocator(30))
+    axes.set(xlim=(-90, 90), ylim=(top - depth, top + 3), title=title, xlabel=BROADSIDE, ylabel=ylabel)
 
 
 def whole_ticks(axis: Any) -> None:
@@ -102,6 +105,7 @@ def heat_map(axes: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike, **option
 def polar_axes(axes: Any, top: float, title: str, depth: float = 30) -> None:
     """Zero at the right, and gain in rings of 10 dB."""
     outer = 5 * math.ceil(top / 5)
-    axes.set(ylim=(outer - depth, outer), yticks=np.arange(outer - depth + 10, outer + 1, 10), title=title)
+    axes.set(ylim=(outer - depth, outer), yticks=np.arange(outer - depth + 10, outer + 1, 10))
+    axes.set_title(title, y=1.08)
     axes.set_thetagrids(range(0, 360, 30), [f"{(a + 179) % 360 - 179}°" for a in range(0, 360, 30)])
     axes.set_rlabel_position(135)

@@ -27,6 +27,7 @@ Task = Callable[[], tuple[Any, ...]]
 
 def _follow_parent(parent: int) -> None:
     """In a worker: leave as soon as the run does, however it ends."""
+    resources.collect_seldom()
 
     def watch() -> None:
         while os.getppid() == parent and psutil.pid_exists(parent):  # Windows keeps a dead parent's number
@@ -84,9 +85,10 @@ class Pool:
     def _ahead(self) -> int:
         return 1 if self.workers == 1 else 2 * self.workers
 
-    def _stream(
+    @contextlib.contextmanager
+    def _started(
         self, function: Callable[..., R], tasks: dict[int, Task], at_once: int, begun: list[int]
-    ) -> Iterator[tuple[int, R]]:
+    ) -> Iterator[Iterator[tuple[int, R]]]:
         def calls() -> Iterator[Any]:
             for index, task in tasks.items():
                 begun.append(index)
@@ -95,11 +97,20 @@ class Pool:
         with _deaf_children():
             stream = self._parallel(at_once)(calls())
         try:
-            for item in stream:  # noqa: UP028  yield from would close the stream before it is quietened
-                yield item
+            yield stream
         finally:
             with _quiet():
                 stream.close()
+
+    @contextlib.contextmanager
+    def meanwhile(self, function: Callable[..., R], tasks: Sequence[Task]) -> Iterator[list[R | None]]:
+        """Run a few tasks during the block. Then the list has their results; None where a worker died."""
+        found: list[R | None] = [None] * len(tasks)
+        with self._started(function, dict(enumerate(tasks)), self._ahead(), []) as stream:
+            yield found
+            with contextlib.suppress(BrokenExecutor):
+                for index, result in stream:
+                    found[index] = result
 
     def map(self, function: Callable[..., R], tasks: Sequence[Task]) -> Generator[tuple[int, R | None]]:
         """Each task's index and result as it finishes; None for one that killed its worker.
@@ -113,11 +124,10 @@ class Pool:
             batch = {(alone := suspects.pop(0)): left[alone]} if suspects else dict(left)
             begun: list[int] = []
             try:
-                for index, result in self._stream(
-                    function, batch, self._ahead() if len(batch) > 1 else 1, begun
-                ):
-                    del left[index]
-                    yield index, result
+                with self._started(function, batch, self._ahead() if len(batch) > 1 else 1, begun) as stream:
+                    for index, result in stream:
+                        del left[index]
+                        yield index, result
             except BrokenExecutor:
                 if len(batch) == 1:
                     (index,) = batch

@@ -25,14 +25,18 @@ _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(9)))
 
 @inlined
 def cos_sin(angle: float) -> tuple[float, float]:
-    """Good to 1e-10, by Taylor series at half the angle. The C library's would stop vectorisation."""
+    """Good to 1e-10, or 1e-5 in single precision, by Taylor series at half the angle.
+
+    The C library's would stop vectorisation.
+    """
     real: Any = type(angle)  # single precision stays single
     turns = angle * real(0.5 / math.pi)
     h = (turns - np.rint(turns)) * real(math.pi)
-    q, s, c = h * h, real(_SINE[0]), real(_COSINE[0])
-    for n in range(1, 8):
+    first = 3 if real(1) + real(1e-10) == real(1) else 0  # single precision needs fewer terms
+    q, s, c = h * h, real(_SINE[first]), real(_COSINE[first])
+    for n in range(first + 1, 8):
         s = s * q + real(_SINE[n])
-    for n in range(1, 9):
+    for n in range(first + 1, 9):
         c = c * q + real(_COSINE[n])
     s *= h
     return real(1) - real(2) * s * s, real(2) * s * c

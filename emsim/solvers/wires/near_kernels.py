@@ -40,37 +40,44 @@ def _segment_field(k: float, h: float, rho: float, z: float, terms: Complexes) -
 
 
 @compiled
-def _add_dipole(points: Floats, dipole: Floats, weight: Floats, work: Floats, total: Floats) -> None:
-    """Add one dipole's field to `total` (6, m), at the points where `weight` is 1 and not 0.
+def _add_dipoles(points: Floats, dipoles: Floats, weight: Floats, out: Complexes) -> None:
+    """Add their fields to `out` (m, 3) at the `points` where `weight` is 1 and not 0, in their precision.
 
-    Lengths are in radians. `dipole` has its place, its direction, and the two parts of -j eta k^2 p / 4 pi.
+    Lengths are in radians. A dipole has its place, its direction, and the two parts of -j eta k^2 p / 4 pi.
     """
     real: Any = points.dtype.type
-    x, y, z = points[0], points[1], points[2]
-    inverse, cos, sin, radial = work[0], work[1], work[2], work[3]
-    sx, sy, sz, tx, ty, tz = dipole[0], dipole[1], dipole[2], dipole[3], dipole[4], dipole[5]
-    pr, pi = dipole[6], dipole[7]
-    for i in range(len(x)):
-        dx, dy, dz = x[i] - sx, y[i] - sy, z[i] - sz
-        r2 = dx * dx + dy * dy + dz * dz + (real(1) - weight[i])
-        over = real(1) / np.sqrt(r2)
-        cos[i], inverse[i] = r2 * over, over * weight[i]
-        radial[i] = (dx * tx + dy * ty + dz * tz) * over * over
-    for i in range(len(x)):
-        cos[i], sin[i] = cos_sin(cos[i])
-    # The scratch rows become the complex factors of the dipole's direction and of the vector from it.
-    for i in range(len(x)):
-        near, along = inverse[i], radial[i]
-        gr, gi = (pr * cos[i] + pi * sin[i]) * near, (pi * cos[i] - pr * sin[i]) * near
-        fr, fi = near * (gi - gr * near), -near * (gr + gi * near)
-        cos[i], sin[i] = gr + fr, gi + fi
-        radial[i], inverse[i] = -(gr + real(3) * fr) * along, -(gi + real(3) * fi) * along
-    for axis in range(3):
-        place, in_phase, quadrature = points[axis], total[2 * axis], total[2 * axis + 1]
-        origin, t = dipole[axis], dipole[axis + 3]
-        for i in range(len(x)):
-            in_phase[i] += cos[i] * t + radial[i] * (place[i] - origin)
-            quadrature[i] += sin[i] * t + inverse[i] * (place[i] - origin)
+    x, y, z, count = points[0].copy(), points[1].copy(), points[2].copy(), points.shape[1]
+    # Rows of their own, which the compiler can tell apart, and three short loops are twice as quick.
+    inverse, cos, sin, masked = np.empty_like(x), np.empty_like(x), np.empty_like(x), weight.copy()
+    x_real, y_real, z_real = np.zeros_like(x), np.zeros_like(x), np.zeros_like(x)
+    x_imag, y_imag, z_imag = np.zeros_like(x), np.zeros_like(x), np.zeros_like(x)
+    for n in range(len(dipoles)):
+        sx, sy, sz = dipoles[n, 0], dipoles[n, 1], dipoles[n, 2]
+        tx, ty, tz, pr, pi = dipoles[n, 3], dipoles[n, 4], dipoles[n, 5], dipoles[n, 6], dipoles[n, 7]
+        for i in range(count):
+            dx, dy, dz = x[i] - sx, y[i] - sy, z[i] - sz
+            r2 = dx * dx + dy * dy + dz * dz + (real(1) - masked[i])
+            over = real(1) / np.sqrt(r2)
+            cos[i], inverse[i] = r2 * over, over * masked[i]
+        for i in range(count):
+            cos[i], sin[i] = cos_sin(cos[i])
+        for i in range(count):
+            dx, dy, dz, near = x[i] - sx, y[i] - sy, z[i] - sz, inverse[i]
+            gr, gi = (pr * cos[i] + pi * sin[i]) * near, (pi * cos[i] - pr * sin[i]) * near
+            fr, fi = near * (gi - gr * near), -near * (gr + gi * near)
+            # The complex factors of the dipole's direction, and of the vector from it.
+            tr, ti, along = gr + fr, gi + fi, (dx * tx + dy * ty + dz * tz) * near * near
+            rr, ri = -(gr + real(3) * fr) * along, -(gi + real(3) * fi) * along
+            x_real[i] += tr * tx + rr * dx
+            x_imag[i] += ti * tx + ri * dx
+            y_real[i] += tr * ty + rr * dy
+            y_imag[i] += ti * ty + ri * dy
+            z_real[i] += tr * tz + rr * dz
+            z_imag[i] += ti * tz + ri * dz
+    for i in range(count):
+        out[i, 0] += complex(x_real[i], x_imag[i])
+        out[i, 1] += complex(y_real[i], y_imag[i])
+        out[i, 2] += complex(z_real[i], z_imag[i])
 
 
 @compiled
@@ -119,32 +126,27 @@ def near_fields(
     `segments` is (n, 8): centre, direction, length and radius. `terms` is (n, 3), and `moments` (n, order)
     are the same currents as dipoles at the Gauss `nodes`, which serve beyond `reach` segment lengths.
     """
-    count, real = points.shape[1], radians.dtype
+    count, order, real = points.shape[1], len(nodes), radians.dtype
     x, y, z = points[0], points[1], points[2]
-    total, work, dipole = np.zeros((6, count), real), np.empty((4, count), real), np.empty(8, real)
-    everywhere, weight = np.ones(count, real), np.empty(count, real)
     low, high = (x.min(), y.min(), z.min()), (x.max(), y.max(), z.max())
+    dipoles, weight, clear = np.empty((len(segments) * order, 8), real), np.empty(count, real), 0
     for n in range(len(segments)):
-        segment, gap = segments[n], 0.0
-        limit = (reach * segment[6] + segment[7]) ** 2
+        segment, own, gap = segments[n], dipoles[clear : clear + order], 0.0
+        for g in range(order):
+            for axis in range(3):
+                place = segment[axis] + nodes[g] * segment[6] * segment[axis + 3]
+                own[g, axis], own[g, axis + 3] = k * (place - points[axis, 0]), segment[axis + 3]
+            strength = moments[n, g] * (-1j * ETA0 * k * k / (4 * math.pi))
+            own[g, 6], own[g, 7] = strength.real, strength.imag
         for axis in range(3):
             gap += max(low[axis] - segment[axis], segment[axis] - high[axis], 0.0) ** 2
-        is_close = gap <= limit
-        if is_close:
-            cx, cy, cz = segment[0], segment[1], segment[2]
-            for i in range(count):
-                weight[i] = (x[i] - cx) ** 2 + (y[i] - cy) ** 2 + (z[i] - cz) ** 2 > limit
-            if len(terms):
-                _add_closed_forms(k, points, segment, terms[n], weight, out, inside)
-        for g in range(len(nodes)):
-            for axis in range(3):
-                dipole[axis] = k * (
-                    segment[axis] + nodes[g] * segment[6] * segment[axis + 3] - points[axis, 0]
-                )
-                dipole[axis + 3] = segment[axis + 3]
-            strength = moments[n, g] * (-1j * ETA0 * k * k / (4 * math.pi))
-            dipole[6], dipole[7] = strength.real, strength.imag
-            _add_dipole(radians, dipole, weight if is_close else everywhere, work, total)
-    for i in range(count):
-        for axis in range(3):
-            out[i, axis] += complex(total[2 * axis, i], total[2 * axis + 1, i])
+        limit = (reach * segment[6] + segment[7]) ** 2
+        if gap > limit or not len(terms):  # it is clear of all the points, and waits for the rest
+            clear += order
+            continue
+        cx, cy, cz = segment[0], segment[1], segment[2]
+        for i in range(count):
+            weight[i] = (x[i] - cx) ** 2 + (y[i] - cy) ** 2 + (z[i] - cz) ** 2 > limit
+        _add_closed_forms(k, points, segment, terms[n], weight, out, inside)
+        _add_dipoles(radians, own, weight, out)
+    _add_dipoles(radians, dipoles[:clear], np.ones(count, real), out)

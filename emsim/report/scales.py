@@ -1,0 +1,195 @@
+"""Frames, grids, ticks and their labels, drawn in a few strokes.
+
+Matplotlib makes five artists for each tick, and measures them all at each step of the layout, which is most
+of the time that a report's figure takes. For a PNG, one artist stands in for both axes of a plain panel. It
+takes the ticks and labels from Matplotlib's own locators and formatters.
+"""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Bbox, IdentityTransform
+
+from emsim.constants import Floats
+
+TICK, PAD = 3.5, 4.0
+"""Points: a tick's length, and the room round its label."""
+CAPITAL, LINE = 0.73, 0.97
+"""Of the font's size: a capital's height, and that with the descenders."""
+
+_PLAIN = {
+    "gridOn",
+    *(f"{part}{side}" for part in ("", "label") for side in ("left", "right", "bottom", "top")),
+}
+
+
+@functools.lru_cache(maxsize=2000)
+def _outline(text: str, size: float) -> tuple[Floats, Any]:
+    """In points, about the middle of its width and of a capital's height."""
+    path: Any = TextPath((0, 0), text, size=size)
+    drawn = path.vertices[path.codes != Path.CLOSEPOLY]
+    middle = (drawn[:, 0].min() + drawn[:, 0].max()) / 2, CAPITAL * size / 2
+    return np.where((path.codes == Path.CLOSEPOLY)[:, None], 0, path.vertices - middle), path.codes
+
+
+def _width(text: str, size: float) -> float:
+    return 2 * float(_outline(text, size)[0][:, 0].max())
+
+
+@dataclass(frozen=True)
+class _Words:
+    text: str
+    x: float  # of its middle, in points
+    y: float
+    is_upright: bool = False
+
+
+class _Scale:
+    """One axis. Its ticks are found again only if its limits change."""
+
+    def __init__(self, axis: Axis, index: int) -> None:
+        self.axis, self.index, settings = axis, index, axis.get_tick_params()
+        self.is_right = bool(index and settings.get("right"))
+        side = "right" if self.is_right else "left" if index else "bottom"
+        self.has_grid, self._has_labels = settings.get("gridOn"), settings.get(f"label{side}", True)
+        self._limits: tuple[float, ...] = ()
+        self._ticks, self.labels, self.offset = np.zeros(0), [""], ""
+
+    def places(self, low: float, high: float) -> Floats:
+        """Of its ticks, if its ends are at `low` and `high`."""
+        if (limits := tuple(self.axis.get_view_interval())) != self._limits:
+            ticks, formatter = (
+                np.asarray(self.axis.get_majorticklocs(), float),
+                self.axis.get_major_formatter(),
+            )
+            shares = (ticks - limits[0]) / (limits[1] - limits[0])
+            seen = np.flatnonzero(np.abs(shares - 0.5) <= 0.5 + 1e-9)
+            labels = formatter.format_ticks(ticks.tolist()) if self._has_labels else [""] * len(ticks)
+            self._limits, self._ticks, self.labels = limits, shares[seen], [labels[n].strip() for n in seen]
+            self.offset = formatter.get_offset() if self._has_labels else ""
+        return low + self._ticks * (high - low)
+
+
+class _Scales(Artist):
+    """The frame, ticks and labels; `grid` is drawn apart, under the data."""
+
+    zorder = 2.5
+
+    def __init__(self, axes: Axes) -> None:
+        super().__init__()
+        self._panel, self._size = axes, rcParams["font.size"]
+        self._x, self._y = _Scale(axes.xaxis, 0), _Scale(axes.yaxis, 1)
+
+    def _box(self, renderer: Any) -> Floats:
+        """Left, bottom, right and top, in points."""
+        return self._panel.bbox.extents / renderer.points_to_pixels(1)
+
+    def _words(self, renderer: Any) -> Iterator[_Words]:
+        (left, bottom, right, top), x, y, size = self._box(renderer), self._x, self._y, self._size
+        line = bottom - TICK - PAD - CAPITAL * size / 2
+        for place, label in zip(x.places(left, right), x.labels, strict=True):
+            yield _Words(label, place, line)
+        line -= (LINE * size + PAD) * any(x.labels)
+        yield _Words(self._panel.get_xlabel(), (left + right) / 2, line)
+        edge, way = (right + TICK + PAD, 1) if y.is_right else (left - TICK - PAD, -1)
+        places = y.places(bottom, top)
+        widths = [_width(label, size) if label else 0.0 for label in y.labels]
+        for place, label, width in zip(places, y.labels, widths, strict=True):
+            yield _Words(label, edge + way * width / 2, place)
+        edge += way * (max(widths, default=0) + PAD + LINE * size / 2)
+        yield _Words(self._panel.get_ylabel(), edge, (bottom + top) / 2, is_upright=True)
+        if x.offset:
+            yield _Words(x.offset, right - _width(x.offset, size) / 2, line)
+        if y.offset:
+            yield _Words(y.offset, left + _width(y.offset, size) / 2, top + PAD + CAPITAL * size / 2)
+
+    def get_tightbbox(self, renderer: Any = None) -> Bbox:
+        """As for Matplotlib's own layout, the length of an axis's label does not count."""
+        (left, bottom, right, top), half = self._box(renderer), 0.62 * self._size
+        xs, ys = [left - TICK, right], [bottom - TICK, top]
+        for words in self._words(renderer):
+            if words.text.strip():
+                is_along = words.is_upright or words.text == self._panel.get_xlabel()
+                across = half if is_along else _width(words.text, self._size) / 2
+                xs += [words.x - across, words.x + across]
+                ys += [words.y - half, words.y + half]
+        return Bbox(np.array([[min(xs), min(ys)], [max(xs), max(ys)]]) * renderer.points_to_pixels(1))
+
+    def _stroke(self, renderer: Any, lines: list[Any], colour: str) -> None:
+        ends = np.reshape(lines, (-1, 2)) * renderer.points_to_pixels(1)
+        pen = renderer.new_gc()
+        pen.set_foreground(colour)
+        pen.set_linewidth(0.8)
+        pen.set_snap(True)
+        renderer.draw_path(pen, Path(ends, [Path.MOVETO, Path.LINETO] * len(lines)), IdentityTransform())
+
+    def draw_grid(self, renderer: Any) -> None:
+        left, bottom, right, top = self._box(renderer)
+        lines = [(x, bottom, x, top) for x in self._x.places(left, right) if self._x.has_grid]
+        lines += [(left, y, right, y) for y in self._y.places(bottom, top) if self._y.has_grid]
+        if lines:
+            self._stroke(renderer, lines, rcParams["grid.color"])
+
+    def draw(self, renderer: Any) -> None:
+        left, bottom, right, top = self._box(renderer)
+        edge, tip = (right, right + TICK) if self._y.is_right else (left, left - TICK)
+        lines = [(x, bottom, x, bottom - TICK) for x in self._x.places(left, right)]
+        lines += [(edge, y, tip, y) for y in self._y.places(bottom, top)]
+        if "outline" in self._panel.spines:  # a colour bar's
+            self._panel.spines["outline"].draw(renderer)
+        else:
+            lines += [(x, bottom, x, top) for x in (left, right)] + [
+                (left, y, right, y) for y in (bottom, top)
+            ]
+        self._stroke(renderer, lines, "black")
+        pen, scale = renderer.new_gc(), renderer.points_to_pixels(1)
+        pen.set_linewidth(0)
+        pen.set_snap(False)
+        for words in self._words(renderer):
+            if words.text.strip():
+                vertices, codes = _outline(words.text, self._size)
+                turned = vertices[:, ::-1] * [-1, 1] if words.is_upright else vertices
+                placed = turned * scale + np.round([words.x * scale, words.y * scale])
+                renderer.draw_path(pen, Path(placed, codes), IdentityTransform(), (0, 0, 0))
+
+
+class _Grid(Artist):
+    zorder = 0.5
+
+    def __init__(self, scales: _Scales) -> None:
+        super().__init__()
+        self._scales = scales
+        self.set_in_layout(False)
+
+    def draw(self, renderer: Any) -> None:
+        self._scales.draw_grid(renderer)
+
+
+def _is_plain(axes: Axes) -> bool:
+    return (
+        axes.axison
+        and axes.name == "rectilinear"
+        and axes.get_xscale() == axes.get_yscale() == "linear"
+        and "\n" not in axes.get_xlabel() + axes.get_ylabel()
+        and all(axis.get_tick_params().keys() <= _PLAIN for axis in (axes.xaxis, axes.yaxis))
+        and not axes.xaxis.get_tick_params().get("top")
+    )
+
+
+def lighten(figure: Figure) -> None:
+    """Give a finished figure's plain panels their quick scales."""
+    for axes in filter(_is_plain, figure.axes):
+        scales = _Scales(axes)
+        axes.set_axis_off()
+        axes.add_artist(_Grid(scales))
+        axes.add_artist(scales).set_clip_on(False)
