@@ -1,5 +1,6 @@
 """The cores and memory that this process may use, and how its threads share them."""
 
+import atexit
 import contextlib
 import functools
 import gc
@@ -12,7 +13,6 @@ from contextvars import ContextVar
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
-import joblib
 import psutil
 from threadpoolctl import ThreadpoolController
 
@@ -54,6 +54,8 @@ def _cgroup_values(controller: str, unified: str, legacy: str, root: Path = Path
 
 @functools.cache
 def _machine_cores() -> int:
+    import joblib  # the command line starts without it
+
     quotas = _cgroup_values("cpu", "cpu.max", "cpu.cfs_quota_us cpu.cfs_period_us")
     allowed = [math.ceil(quota / period) for quota, period in quotas if quota > 0]
     return min([int(joblib.cpu_count()), *allowed])  # joblib honours CPU affinity
@@ -84,6 +86,7 @@ def memory() -> int:
 def collect_seldom() -> None:
     """For emsim's own processes. With its libraries loaded, Python's usual pace takes a tenth of the time."""
     gc.set_threshold(20_000, 5, 5)
+    atexit.register(gc.freeze)  # and leaving would take a second
 
 
 def threads() -> int:

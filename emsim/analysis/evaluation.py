@@ -43,7 +43,11 @@ class DrivenArray:
     ) -> None:
         self.solution, self.excitation, self.cut_distance = solution, excitation, cut_distance
         self.array, self.drive = solution.array, solution.drive(excitation)
-        self.beam = MainBeam(solution, self.drive, near)
+        self._near = near
+
+    @cached_property
+    def beam(self) -> MainBeam:
+        return MainBeam(self.solution, self.drive, self._near)
 
     @cached_property
     def power(self) -> PowerBudget:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import RegularGridInterpolator
 
 from emsim import validate
 from emsim.constants import Complexes, Floats
@@ -164,6 +163,6 @@ class Sky:
         if np.ptp(round_) < 360:
             round_, kelvin = np.r_[round_, round_[0] + 360], np.column_stack([kelvin, kelvin[:, 0]])
         places = np.column_stack([np.clip(theta, down[0], down[-1]), (phi - round_[0]) % 360 + round_[0]])
-        return scale * RegularGridInterpolator((down, round_), kelvin, bounds_error=False, fill_value=None)(
-            places
-        )
+        from scipy.interpolate import interpn  # slow to load, and few runs have a map
+
+        return scale * interpn((down, round_), kelvin, places, bounds_error=False, fill_value=None)

@@ -15,6 +15,7 @@ from typing import NoReturn
 from emsim.cli.commands import app
 from emsim.cli.console import say
 from emsim.errors import EmsimError, SolverError
+from emsim.resources import collect_seldom
 
 
 class Stopped(BaseException):
@@ -89,6 +90,8 @@ def _run(command: Callable[..., object], program: str, words: list[str]) -> int:
 def main(
     arguments: Sequence[str] | None = None, *, command: Callable[..., object] = app, program: str = "emsim"
 ) -> NoReturn:
+    if arguments is None:  # the process is ours
+        collect_seldom()
     words, signals = list(sys.argv[1:] if arguments is None else arguments), _Signals()
     try:
         status = _run(command, program, words)

@@ -1,5 +1,6 @@
 """The command of scripts/run_dta.py."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -59,19 +60,14 @@ def main_job(
     of the pedestals, then the Taylor levels, then the tables. The folder gets report.html, explore.html, and
     the study as dta.toml, ready for emsim run or emsim submit.
     """
-    from emsim.cli import studies
-    from emsim.study.density import Numbers, study_text
+    from emsim.runner.pool import starting_early
 
-    numbers = Numbers(
-        count,
-        length,
-        tuple(pedestal or ()),
-        band,
-        step,
-        element,
-        tuple(taylor or ()),
-        nbar,
-        tuple(table or ()),
-    )
-    asked = studies.Asked(str(output / "dta.toml"), solver, changes or (), study_text(numbers))
-    raise typer.Exit(studies.run(asked, output, jobs, shard, scheduler, overwrite, report))
+    with contextlib.nullcontext() if scheduler or shard else starting_early(jobs):
+        from emsim.cli import studies
+        from emsim.study.density import Numbers, study_text
+
+        shapes = tuple(pedestal or ()), band, step, element, tuple(taylor or ()), nbar, tuple(table or ())
+        text = study_text(Numbers(count, length, *shapes))
+        asked = studies.Asked(str(output / "dta.toml"), solver, changes or (), text)
+        status = studies.run(asked, output, jobs, shard, scheduler, overwrite, report)
+    raise typer.Exit(status)

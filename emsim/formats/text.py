@@ -106,22 +106,27 @@ PARTIAL = ".partial"
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that becomes `path`, whole and on disk, only if the block succeeds."""
+def replacing(path: Path, sync: bool = True) -> Iterator[Path]:
+    """A temporary path that becomes `path`, whole and on disk, only if the block succeeds.
+
+    Without `sync`, a power cut may still leave it damaged.
+    """
     temporary = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}{PARTIAL}")
     try:
         yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
+        if sync:
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
         temporary.replace(path)
-    except OSError as error:
+    except BaseException as error:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+        if not isinstance(error, OSError):
+            raise
         raise StoreError(
             f"{path}: cannot write it ({error.strerror or error}); free some space or choose another place, "
             "and run again"
         ) from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -123,6 +123,8 @@ def _neighbours(array: Array, margin: float) -> Iterable[tuple[int, int]]:
 @functools.lru_cache(maxsize=8)
 def check_spacing(array: Array) -> tuple[Finding, ...]:
     """Elements that collide, join or nearly touch."""
+    if len(array) == 1:
+        return ()
     thickest = max(kind.segments.radius.max() for kind in array.kinds)
     longest = max(kind.segments.lengths.max() for kind in array.kinds)
     margin = max(NEARLY_TOUCHING * thickest, JOIN * longest)

@@ -1,7 +1,9 @@
-"""A model's mirror symmetry, by which the currents for one drive give those for its image."""
+"""A model's symmetry, by which the currents for one drive give those for its image."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,9 +17,8 @@ ALIKE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Mirror:
-    """A plane through the centre of the wires' box, square to one axis, that maps them on to themselves."""
+    """Reversing one or more axes about the centre of the wires' box maps them on to themselves."""
 
-    axis: int
     partner: Indices  # the segment that each becomes
     sign: Floats  # -1 where that one runs the other way
 
@@ -25,20 +26,44 @@ class Mirror:
         """Of columns of currents or volts on the segments."""
         return self.sign[:, None] * values[self.partner]
 
+    def seen_in(self, matrices: Complexes) -> Complexes:
+        """The image of matrices (..., segments, segments) between currents and volts."""
+        return matrices[..., self.partner[:, None], self.partner] * np.outer(self.sign, self.sign)
 
-def mirrors(segments: Segments) -> Iterator[Mirror]:
-    """Those planes that do not merely hold all the wires."""
-    centres, tree = segments.centres - segments.box[0], None
-    for axis, flip in enumerate(1 - 2 * np.eye(3)):
-        if segments.box[1][axis] == 0 or abs(centres[:, axis].mean()) > ALIKE * segments.lengths.max():
-            continue
-        tree = tree or KDTree(centres)
-        apart, partner = tree.query(centres * flip)
-        spans = segments.end - segments.start
-        sign = np.sign((spans * flip * spans[partner]).sum(axis=1))
-        misses = apart + np.linalg.norm(spans * flip - sign[:, None] * spans[partner], axis=1)
-        is_alike = (misses <= ALIKE * segments.lengths) & np.isclose(
-            segments.radius[partner], segments.radius, rtol=ALIKE, atol=0
-        )
-        if is_alike.all() and (partner[partner] == np.arange(len(partner))).all():
-            yield Mirror(axis, partner, sign)
+    @cached_property
+    def half(self) -> Indices:
+        """One segment of each pair, and those that are their own images."""
+        return np.flatnonzero(self.partner >= np.arange(len(self.partner)))
+
+    def basis(self, parity: int) -> Floats:
+        """Orthonormal columns that span the currents whose image is `parity` times themselves."""
+        columns = np.eye(len(self.partner))[:, self.half]
+        columns += parity * self.image(columns)
+        sizes = np.linalg.norm(columns, axis=0)
+        return columns[:, sizes > 0] / sizes[sizes > 0]
+
+
+@functools.lru_cache(maxsize=32)
+def find_mirror(segments: Segments, axes: tuple[int, ...]) -> Mirror | None:
+    """The one that reverses these `axes`, if the wires have it."""
+    flip, centres = np.ones(3), segments.centres - segments.box[0]
+    flip[list(axes)] = -1
+    if np.abs(centres.mean(axis=0)[flip < 0]).max() > ALIKE * segments.lengths.max():
+        return None
+    apart, partner = KDTree(centres).query(centres * flip)
+    spans = segments.end - segments.start
+    sign = np.sign((spans * flip * spans[partner]).sum(axis=1))
+    misses = apart + np.linalg.norm(spans * flip - sign[:, None] * spans[partner], axis=1)
+    is_alike = (
+        (misses <= ALIKE * segments.lengths).all()
+        and (np.abs(segments.radius[partner] / segments.radius - 1) <= ALIKE).all()
+        and (partner[partner] == np.arange(len(partner))).all()
+    )
+    return Mirror(partner, sign) if is_alike else None
+
+
+def mirror_planes(segments: Segments, axes: range = range(3)) -> Iterator[Mirror]:
+    """Those square to one of `axes` that do not merely hold all the wires."""
+    for axis in axes:
+        if segments.box[1][axis] > 0 and (mirror := find_mirror(segments, (axis,))):
+            yield mirror

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from emsim.constants import Floats, Indices
 from emsim.errors import ModelError
@@ -23,6 +24,10 @@ def neighbours(
     points: Floats, radii: Floats, others: Floats, norm: float = 2, what: str = "segments"
 ) -> tuple[Indices, Indices]:
     """Index pairs of each point and the `others` within its radius."""
+    if len(points) * len(others) < 50_000:  # quicker than a tree
+        distances = cdist(points, others, {1: "cityblock", 2: "euclidean", np.inf: "chebyshev"}[norm])
+        first, second = np.nonzero(distances <= radii[:, None])
+        return first, second
     tree, total = KDTree(others), 0
     for start in range(0, len(points), 500):  # count first, so that a heap of wires is refused early
         part = slice(start, start + 500)

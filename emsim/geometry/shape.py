@@ -62,10 +62,12 @@ def find_aperture(
     +x, +y and +z that is neither along the line nor along the fed wire, where a dipole has its null.
     """
     offsets = points - points.mean(axis=0)
-    _, spread, principal = np.linalg.svd(np.vstack([offsets, np.zeros((2, 3))]), full_matrices=False)
-    spacing = float(np.median(KDTree(points).query(points, 2)[0][:, 1])) if len(points) > 1 else 0.0
+    spread, spacing, axis = np.zeros(3), 0.0, {}
+    if len(points) > 1:
+        _, spread, principal = np.linalg.svd(np.vstack([offsets, np.zeros((2, 3))]), full_matrices=False)
+        spacing = float(np.median(KDTree(points).query(points, 2)[0][:, 1]))
+        axis = {rank: _fitted(offsets, principal[index], rank) for rank, index in ((1, 0), (2, 2))}
     slack = max(tolerance * spacing, 1e-9)
-    axis = {rank: _fitted(offsets, principal[index], rank) for rank, index in ((1, 0), (2, 2))}
     stray = {0: 0.0, 3: 0.0} | {rank: _stray(offsets, axis[rank], rank) for rank in axis}
     rank = int((spread > max(1e-9, 1e-4 * spread[0])).sum())
     if rank:

@@ -201,6 +201,18 @@ def dask_pool(address: str) -> Iterator[DaskPool]:
         yield DaskPool(client)
 
 
+def _load_solvers() -> None:
+    from emsim.runner.work import load_kernels
+
+    load_kernels()
+
+
+def starting_early(jobs: int | None) -> contextlib.AbstractContextManager[object]:
+    """For a run of many small cases: its workers load the solvers while the caller does."""
+    pool = local_pool(jobs, resources.cores())
+    return pool.meanwhile(_load_solvers, [tuple] * pool.workers)
+
+
 def local_pool(jobs: int | None, tasks: int, memory: int = 0, room: int | None = None) -> Pool:
     """As many workers as the cores, the tasks and the memory of the largest task allow."""
     cores = resources.cores()

@@ -63,7 +63,7 @@ def _finish(case: Case, solution: Solution, is_fresh: bool, metrics: Mapping[str
 
 
 @functools.cache
-def _load_kernels() -> None:
+def load_kernels() -> None:
     """So that the time stored with a worker's first case is that of solving it."""
     solve_task(Task(Array(dipole(1, 0.001, 5), [[0, 0, 0], [0, 1, 0]]), (C0 / 2,), 1e-3), None)
 
@@ -97,7 +97,7 @@ def work(
             plan.method.by_pynec,
         )
         try:
-            _load_kernels()
+            load_kernels()
             solutions |= zip(lacking, solve_task(task, plan.solver), strict=True)
         except Exception as error:
             return [_failed(error, Outcome())] * len(cases)

@@ -38,6 +38,9 @@ def nec_cost(segments: int, gaps: int, by_pynec: bool = True) -> Cost:
 
 def coupled_cost(array: Array, frequency: float, method: Method) -> Cost:
     """Mode counts are guessed from each element's length of wire; the solver checks again once it knows."""
+    if array.body_count == 1:
+        by_pynec = array.segment_count <= MOST_FOR_PYNEC
+        return nec_cost(array.segment_count, len(array.wire_kinds[0].gaps), by_pynec)
     digits = np.log10(1 / method.tolerance) / 4
     copies = np.bincount(array.kind_of)
     counts = np.array([kind.segment_count for kind in array.wire_kinds])
@@ -45,10 +48,6 @@ def coupled_cost(array: Array, frequency: float, method: Method) -> Cost:
     modes = np.minimum(counts, (2.5 + wire * (1.2 if array.aperture.planar else 0.6)) * digits)
     solved, guard = (int(copies @ part) for part in (modes, np.minimum(0.7 * modes, counts - modes)))
     ports, pairs = array.port_count, len(array) * (len(array) - 1) * (1 if array.ground is None else 2)
-    if array.body_count == 1:
-        return nec_cost(
-            array.segment_count, len(array.wire_kinds[0].gaps), array.segment_count <= MOST_FOR_PYNEC
-        )
     alone = [nec_cost(int(count), int(count), count <= MOST_FOR_PYNEC) for count in counts]
     shared = array.segment_count - int(array.segment_offsets[-1])
     alone.append(nec_cost(shared, ports + solved + guard, by_pynec=False))

@@ -119,9 +119,8 @@ def _lone_doubts(
     formulation: str,
 ) -> list[str]:
     array = Array(element, [place], rotations=angles, ground=ground, reference_impedance=impedance)
-    return _balance_doubts(
-        solve_task(Task(array, (frequency,), DEFAULT_TOLERANCE, formulation=formulation), None)[0]
-    )
+    task = Task(array, (frequency,), DEFAULT_TOLERANCE, formulation=formulation)
+    return _balance_doubts(solve_wires(task, fast=True)[0])  # its array has passed the checks
 
 
 def solve_band(

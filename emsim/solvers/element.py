@@ -125,12 +125,9 @@ class ElementModel:
         return bare + self._at_gaps @ voltages, voltages[: self.ports] / np.sqrt(2 * self._impedance)
 
     @cached_property
-    def unit_terms(self) -> Complexes:
+    def unit_terms(self) -> Floats:
         """Terms for a unit current at each centre in turn: (3, segments, segments)."""
-        return self.mesh.terms(np.eye(len(self.segments))).astype(complex)
-
-    def terms(self, currents: Complexes) -> Complexes:
-        return self.unit_terms @ currents if len(self.mesh) < 200 else self.mesh.terms(currents)
+        return self.mesh.terms(np.eye(len(self.segments)))
 
     def remember(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self.remembered:
@@ -161,6 +158,12 @@ class ElementModel:
 # A model's matrices grow as the square of its segments, so few large ones are remembered.
 _small_model = functools.lru_cache(maxsize=32)(ElementModel)
 _large_model = functools.lru_cache(maxsize=1)(ElementModel)
+
+
+@functools.lru_cache(maxsize=32)
+def _first_equal(element: Element) -> Element:
+    """A worker gets a new copy with each task; the first has its segments and junctions worked out."""
+    return element
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,6 +228,7 @@ def families(array: Array, frequency: float, method: Method, few: bool = False) 
             element = replace(element, extended_kernel=array.extended_kernel)
         is_on_soil = mounting and mounting.ground.is_sommerfeld  # only then does the tolerance matter
         used = method if is_on_soil else replace(method, tolerance=DEFAULT_TOLERANCE)
+        element = _first_equal(element)
         remembered = _small_model if element.segment_count <= 100 else _large_model
         model = remembered(element, frequency, array.reference_impedance, mounting, used)
         result.append(Family(model, np.array(members)))

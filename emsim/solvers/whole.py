@@ -9,7 +9,7 @@ from emsim.constants import C0, Complexes
 from emsim.geometry.array import Array
 from emsim.geometry.element import Element
 from emsim.geometry.ground import Ground
-from emsim.geometry.mirror import mirrors
+from emsim.geometry.mirror import mirror_planes
 from emsim.solvers.nec.pynec import EXACT_RANGE, NecModel
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Method
@@ -39,10 +39,9 @@ def _gap_admittance(
     if isinstance(model, MomentModel) or len(gaps) < MIRRORED_FROM or (ground is not None and ground.radials):
         return model.admittance(gaps)
     columns: dict[int, Complexes] = {}
-    for mirror in mirrors(whole.segments):
-        is_upright = ground is None or mirror.axis != 2
+    for mirror in mirror_planes(whole.segments, range(3 if ground is None else 2)):
         copied = gaps[np.isin(mirror.partner[gaps], gaps) & (mirror.partner[gaps] < gaps)]
-        if is_upright and len(copied) > 1 and np.allclose(loads[mirror.partner], loads, rtol=1e-12, atol=0):
+        if len(copied) > 1 and np.allclose(loads[mirror.partner], loads, rtol=1e-12, atol=0):
             driven = np.setdiff1d(gaps, copied[1:])
             columns = dict(zip(driven.tolist(), model.admittance(driven).T, strict=True))
             originals = np.column_stack([columns[gap] for gap in mirror.partner[copied]])

@@ -216,9 +216,12 @@ class RunFolder:
 
     def save(self, key: str, content: bytes) -> None:
         """A solution, or a case's evaluations, as a packed group."""
-        make_folder(self.work)
+        if not self.work.is_dir():
+            make_folder(self.work)
         name = f"{SOLUTION}{key}.h5" if key == solution_key(key) else f"{key}.h5"
-        write_file(self.work / name, file_content(content))
+        # A small file is quickly solved again, and its checksum shows any damage.
+        with replacing(self.work / name, sync=len(content) > 1_000_000) as path:
+            path.write_bytes(file_content(content))
 
     def mark_failed(self, key: str, reason: str, traceback: str) -> str:
         """Returns the reason, with the place of any traceback."""

@@ -143,9 +143,11 @@ def open_object(file: h5py.File, path: str) -> Any:
     return h5o.open(file.id, path.encode())
 
 
-def read_group(place: Any, without: Container[str] = (), labelled: bool = False) -> Group:
-    """All but the members `without`. Units and dimensions are read only if `labelled`."""
-    group = Group(read_attributes(place))
+def read_group(
+    place: Any, without: Container[str] = (), labelled: bool = False, attrs: dict[str, Any] | None = None
+) -> Group:
+    """All but the members `without`. Units are read only if `labelled`, and its own `attrs` if not given."""
+    group = Group(read_attributes(place) if attrs is None else attrs)
     names: list[bytes] = []
     place.links.iterate(names.append)
     for name in names:

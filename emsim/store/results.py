@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,6 +29,10 @@ if TYPE_CHECKING:
     import skrf
 
 RESULTS = "results.h5"
+MOST_REMEMBERED = 1000
+"""Groups whose attributes are kept, as a report asks for each many times."""
+
+_latest_study = lru_cache(maxsize=1)(Study.from_json)  # a worker gets the same with each figure
 
 
 def open_hdf5(path: Path) -> h5py.File:
@@ -63,19 +67,22 @@ class Results:
     """A finished run. Nothing is read until it is asked for; close it, or use it in a `with` block."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
+        self._open(Path(path) / RESULTS if Path(path).is_dir() else Path(path), Study.from_json)
+
+    def _open(self, path: Path, parse: Callable[[bytes], Study]) -> None:
+        self.path = path
         if not self.path.is_file():
             raise StoreError(
                 f"{self.path}: no results there; run the study first, or merge its shards with emsim merge"
             )
         with self._reading():
             self._file = open_hdf5(self.path)
-            self.study = Study.from_json(self._file["study"][()])
+            self.study = parse(self._file["study"][()])
             self.versions = {
                 k.removesuffix("_version"): str(v) for k, v in self._file.attrs.items() if k != "format"
             }
         self._keys: dict[str, dict[float, str]] = {}
-        self._metrics = lru_cache(maxsize=1000)(self._read_metrics)  # a report asks for each many times
+        self._remembered: dict[str, dict[str, Any]] = {}
 
     def __enter__(self) -> "Results":
         return self
@@ -83,8 +90,13 @@ class Results:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Results, (self.path.resolve(),)  # another process opens the file for itself
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.path.resolve(), dict(self._remembered)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        """Another process opens the file for itself."""
+        self._open(state[0], _latest_study)
+        self._remembered = state[1]
 
     def close(self) -> None:
         self._file.close()
@@ -141,12 +153,24 @@ class Results:
             )
         return nearest
 
-    def _case(self, array: str, frequency: float | str, part: str = "") -> Any:
-        """A case's group in the file, or a `part` of it."""
-        return open_object(self._file, f"cases/{self._cases(array)[self.match(array, frequency)]}/{part}")
+    def _case(self, array: str, frequency: float | str) -> str:
+        """The path of its group."""
+        return f"cases/{self._cases(array)[self.match(array, frequency)]}"
 
-    def _excited(self, array: str, frequency: float | str, excitation: str | None, part: str = "") -> Any:
-        return self._case(array, frequency, f"excitations/{self._index(array, excitation)}/{part}")
+    def _excited(self, array: str, frequency: float | str, excitation: str | None) -> str:
+        return f"{self._case(array, frequency)}/excitations/{self._index(array, excitation)}"
+
+    def _values(self, path: str) -> Any:
+        with self._reading():
+            return read_values(open_object(self._file, path))
+
+    def _attributes(self, path: str) -> dict[str, Any]:
+        if path not in self._remembered:
+            if len(self._remembered) >= MOST_REMEMBERED:
+                del self._remembered[next(iter(self._remembered))]
+            with self._reading():
+                self._remembered[path] = read_attributes(open_object(self._file, path))
+        return self._remembered[path]
 
     def excitation_name(self, array: str, excitation: str | None) -> str:
         """`excitation` checked, or the array's first."""
@@ -162,7 +186,7 @@ class Results:
 
     def solution(self, array: str, frequency: float | str) -> Solution:
         with self._reading():
-            group = read_group(self._case(array, frequency), without={"excitations"})
+            group = read_group(open_object(self._file, self._case(array, frequency)), without={"excitations"})
             return casefile.get_solution(group, self._plan(array).array)
 
     def s(self, array: str) -> Complexes:
@@ -174,15 +198,15 @@ class Results:
     def evaluation(self, array: str, frequency: float | str, excitation: str | None = None) -> Evaluation:
         """The stored waves, metrics and cuts of one of the study's excitations (default: the first)."""
         with self._reading():
-            return casefile.get_evaluation(read_group(self._excited(array, frequency, excitation)))
+            path = self._excited(array, frequency, excitation)
+            group = read_group(open_object(self._file, path), attrs=dict(self._attributes(path)))
+            return casefile.get_evaluation(group)
 
     def _waves(self, array: str, frequency: float | str, excitation: str | None) -> Complexes:
-        with self._reading():
-            return read_values(self._excited(array, frequency, excitation, "waves"))
+        return self._values(f"{self._excited(array, frequency, excitation)}/waves")
 
     def _s(self, array: str, frequency: float | str) -> Complexes:
-        with self._reading():
-            return read_values(self._case(array, frequency, "s"))
+        return self._values(f"{self._case(array, frequency)}/s")
 
     def drive(self, array: str, frequency: float | str, excitation: str | None = None) -> Drive:
         """The stored waves, with their excitation's aim and failures."""
@@ -205,26 +229,20 @@ class Results:
             "power": (volts * amperes.conj()).real / 2,
         }
 
-    def _read_metrics(self, array: str, frequency: float | str, index: int) -> dict[str, float]:
-        with self._reading():
-            return read_attributes(self._case(array, frequency, f"excitations/{index}"))
-
     def metrics(self, array: str, frequency: float | str, excitation: str | None = None) -> dict[str, float]:
         """A row of the summary, with NaN for what does not apply."""
-        return dict.fromkeys(self.columns, math.nan) | self._metrics(
-            array, frequency, self._index(array, excitation)
-        )
+        stored = self._attributes(self._excited(array, frequency, excitation))
+        return dict.fromkeys(self.columns, math.nan) | stored
 
     def notes(self, array: str, frequency: float | str, excitation: str | None = None) -> tuple[str, ...]:
         """The warnings of one case: its solver's, then its excitation's."""
-        notes = self.record(array, frequency).notes
+        notes, path = (
+            self.record(array, frequency).notes,
+            f"{self._excited(array, frequency, excitation)}/warnings",
+        )
         with self._reading():
-            if b"warnings" not in self._excited(array, frequency, excitation):
-                return notes
-            return (
-                *notes,
-                *read_values(self._excited(array, frequency, excitation, "warnings")).splitlines(),
-            )
+            has_more = self._file.id.links.exists(path.encode())
+        return (*notes, *self._values(path).splitlines()) if has_more else notes
 
     def network(self, array: str) -> "skrf.Network":
         """S over the band, as a scikit-rf Network."""
@@ -234,7 +252,7 @@ class Results:
 
     def record(self, array: str, frequency: float | str) -> Record:
         with self._reading():
-            return casefile.get_record(read_attributes(self._case(array, frequency)))
+            return casefile.get_record(self._attributes(self._case(array, frequency)))
 
     def summary(self) -> Iterator[dict[str, Any]]:
         """A row for each array, frequency and excitation, as in summary.csv."""

@@ -31,17 +31,13 @@ def sidelobe_level(sidelobe_db: float) -> float:
 @DISTRIBUTIONS("taylor")
 def taylor(sidelobe_db: float, nbar: int = 4) -> Distribution:
     """Taylor's line source, with `nbar` - 1 sidelobes a side near the design level."""
-    from scipy.signal import windows
-
-    # SciPy samples the cosine series at the middles of equal cells; its few coefficients give f anywhere.
-    count = 2 * validate.whole("nbar", nbar, 1, 100)
-    values = windows.taylor(count, nbar, sidelobe_level(sidelobe_db))
-
-    def series(x: Floats) -> Floats:
-        return np.cos(2 * np.pi * np.multiply.outer(x, np.arange(nbar)))
-
-    coefficients = np.linalg.lstsq(series((np.arange(count) + 0.5) / count - 0.5), values)[0]
-    return lambda x: series(x) @ coefficients
+    # Taylor (1955): the pattern's first zeros are moved, and its samples are f's cosine series.
+    orders = np.arange(1, validate.whole("nbar", nbar, 1, 100))
+    a = np.arccosh(10 ** (sidelobe_level(sidelobe_db) / 20)) / np.pi
+    zeros_squared = nbar**2 * (a**2 + (orders - 0.5) ** 2) / (a**2 + (nbar - 0.5) ** 2)
+    moved, unmoved = (1 - orders[:, None] ** 2 / zeros for zeros in (zeros_squared, orders**2))
+    samples = (-1.0) ** (orders + 1) * np.prod(moved / (unmoved + np.eye(nbar - 1)), axis=1)
+    return lambda x: (1 + np.cos(2 * np.pi * np.multiply.outer(x, orders)) @ samples) / (1 + samples.sum())
 
 
 def sampled(values: ArrayLike, x: ArrayLike | None = None) -> Distribution:

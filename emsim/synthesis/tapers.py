@@ -1,6 +1,5 @@
 """Amplitude tapers, scaled to a peak of 1, and the array factor that they give."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -76,13 +75,12 @@ def taylor(places: Places, sidelobe_db: float, nbar: int = 4) -> Floats:
 @TAPERS("chebyshev", equal_spacing=True)
 def chebyshev(count: int, sidelobe_db: float) -> Floats:
     """Dolph-Chebyshev weights: on equal spacing, every sidelobe at the design level."""
-    from scipy.signal import windows
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # SciPy's advice is about spectral analysis
-        return _peak_one(
-            windows.chebwin(validate.whole("count", count), distributions.sidelobe_level(sidelobe_db))
-        )
+    # Dolph (1946): the array factor is a Chebyshev polynomial, whose samples transform to the weights.
+    degree, ratio = validate.whole("count", count) - 1, 10 ** (distributions.sidelobe_level(sidelobe_db) / 20)
+    half_phases = np.pi * np.arange(count) / count
+    x = np.cosh(np.arccosh(ratio) / max(1, degree)) * np.cos(half_phases)
+    factor = np.cos(degree * np.arccos(x + 0j)).real
+    return _peak_one(np.fft.fft(factor * np.exp(1j * degree * half_phases)).real)
 
 
 @TAPERS("slope", equal_spacing=True, rows_only=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import windows
 
-from emsim import tapers
+from emsim import distributions, tapers
 from emsim.analysis.patterns import lobes, measure
 
 ANGLES = np.linspace(-90, 90, 18001)
@@ -38,6 +38,17 @@ def test_the_triangle_with_its_ends_off_is_the_papers_table():
 def test_chebyshev_lobes_are_all_at_the_design_level(count):
     heights = np.sort(lobes(ANGLES, level(tapers.chebyshev(count, 40)))[2])[:-1]
     np.testing.assert_allclose(heights, -40, atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:This window is not suitable")
+@pytest.mark.parametrize("count", [1, 2, 3, 16, 31, 500])
+@pytest.mark.parametrize("level", [1, 13, 40, 120])
+def test_chebyshev_and_taylor_are_scipys_windows(count, level):
+    np.testing.assert_allclose(tapers.chebyshev(count, level), windows.chebwin(count, level), atol=1e-9)
+    for nbar in (1, 4, 100):
+        middles = (np.arange(count) + 0.5) / count - 0.5
+        expected = windows.taylor(count, nbar, level)
+        np.testing.assert_allclose(distributions.taylor(level, nbar)(middles), expected, rtol=1e-9, atol=1e-9)
 
 
 def test_taylor_on_equal_spacing_is_scipys_window():

@@ -27,6 +27,7 @@ class Reduction:
     counts: Counts
     rows: Complexes  # (ports + modes, segments)
     currents: Complexes  # (segments, ports + modes)
+    parities: Floats | None = None  # of those, if the array has a Reversal
 
 
 class _Couplers:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
+from emsim.geometry.mirror import Mirror
 from emsim.resources import thread_map
 from emsim.sequences import chunks
 from emsim.solvers.coupled.poses import Poses, longest_integrated
@@ -173,6 +174,11 @@ class Samples:
     def __matmul__(self, columns: Complexes) -> Complexes:
         product = self.cores @ (columns if self.right is None else self.right @ columns)
         return product if self.left is None else self.left @ product
+
+    def seen_in(self, mirror: Mirror) -> "Samples":
+        if self.left is None or self.right is None:
+            return Samples(mirror.seen_in(self.cores))
+        return Samples(self.cores, mirror.image(self.left), mirror.image(self.right.T).T)
 
     def transposed(self) -> "Samples":
         return Samples(

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from emsim.constants import Complexes, Floats
+from emsim.geometry.mirror import Mirror
 from emsim.solvers.coupled.blocks import LARGE, Samples
 from emsim.solvers.element import ElementModel
 
@@ -28,6 +29,7 @@ class Modes:
     strengths: Floats  # (modes,)
     currents: Complexes  # (segments, modes)
     excitation: Complexes  # (modes, segments)
+    parities: Floats | None = None  # in a mirror, if one was given
 
 
 def _leading(columns: Complexes, most: int = 8) -> Complexes:
@@ -56,7 +58,35 @@ def _arriving(own: list[Complexes], scattering: list[Complexes], samples: list[S
     return arriving
 
 
-def find_modes(models: list[ElementModel], samples: list[Sample]) -> list[Modes]:
+def _balanced(gram: Complexes, scattering: Complexes, arriving: Complexes) -> Modes:
+    root = scipy.linalg.cholesky(gram, check_finite=False)
+    weighted = root @ scattering
+    hankel = weighted @ arriving
+    if len(hankel) > max(LARGE, hankel.shape[1]):
+        vectors, strengths, _ = np.linalg.svd(hankel, full_matrices=False)
+    else:
+        values, vectors = np.linalg.eigh(hankel @ hankel.conj().T)
+        vectors, strengths = vectors[:, ::-1], np.sqrt(np.maximum(values[::-1], 0))
+    currents = scipy.linalg.solve_triangular(root, vectors, check_finite=False)
+    return Modes(strengths, currents, vectors.conj().T @ weighted)
+
+
+def _even_and_odd(gram: Complexes, scattering: Complexes, arriving: Complexes, mirror: Mirror) -> Modes:
+    parts = []
+    for parity in (1, -1):
+        if (basis := mirror.basis(parity)).size:
+            modes = _balanced(basis.T @ gram @ basis, basis.T @ scattering @ basis, basis.T @ arriving)
+            parities = np.full(len(modes.strengths), parity)
+            parts.append((modes.strengths, (basis @ modes.currents).T, modes.excitation @ basis.T, parities))
+    strengths, currents, excitation, parities = (np.concatenate(x) for x in zip(*parts, strict=True))
+    order = np.argsort(-strengths, kind="stable")
+    return Modes(strengths[order], currents[order].T, excitation[order], parities[order])
+
+
+def find_modes(
+    models: list[ElementModel], samples: list[Sample], mirror: Mirror | None = None
+) -> list[Modes]:
+    """A `mirror` is that of the only model, and of its samples."""
     scattering = [model.response[0] for model in models]
     arriving = _arriving([model.driven for model in models], scattering, samples)
     # What the ports can see of a current is the same problem, transposed.
@@ -66,14 +96,7 @@ def find_modes(models: list[ElementModel], samples: list[Sample]) -> list[Modes]
     result = []
     for model, y, inward, outward in zip(models, scattering, arriving, seen, strict=True):
         gram = outward.conj() @ outward.T + np.diag(model.segments.lengths * (CURRENT_WEIGHT / typical) ** 2)
-        root = scipy.linalg.cholesky(gram, check_finite=False)
-        weighted = root @ y
-        hankel = weighted @ inward
-        if len(hankel) > max(LARGE, hankel.shape[1]):
-            vectors, strengths, _ = np.linalg.svd(hankel, full_matrices=False)
-        else:
-            values, vectors = np.linalg.eigh(hankel @ hankel.conj().T)
-            vectors, strengths = vectors[:, ::-1], np.sqrt(np.maximum(values[::-1], 0))
-        currents = scipy.linalg.solve_triangular(root, vectors, check_finite=False)
-        result.append(Modes(strengths, currents, vectors.conj().T @ weighted))
+        result.append(
+            _balanced(gram, y, inward) if mirror is None else _even_and_odd(gram, y, inward, mirror)
+        )
     return result

@@ -15,6 +15,7 @@ from emsim.solvers.wires import kernels
 from emsim.solvers.wires.green import Green
 
 _MIX = np.random.default_rng(0).integers(0, 2**63, 15, dtype=np.int64) | 1
+_OBLIQUE = np.array([np.e, np.pi, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,16 +107,25 @@ def _clearances(
 
 
 def find_pairs(
-    array: Array, found: list[Family], test: int, source: int, green: Green | None, mutual: bool = True
+    array: Array,
+    found: list[Family],
+    test: int,
+    source: int,
+    green: Green | None,
+    mutual: bool = True,
+    one_way: bool = False,
 ) -> Pairs | None:
     """Every pair between two families, and with own images that no model holds; None if there is none.
 
-    With a `green`, the sources are the images in its ground.
+    With a `green`, the sources are the images in its ground. With `one_way`, which is for one family on
+    itself, each pair is taken in one order only.
     """
     a, b = found[test], found[source]
-    i, j = np.nonzero(
-        np.where(a.members[:, None] != b.members, mutual, green is not None and not a.model.has_image)
-    )
+    wanted = np.where(a.members[:, None] != b.members, mutual, green is not None and not a.model.has_image)
+    if one_way:  # by their order along an oblique line, so that equal poses stay equal
+        rank = np.argsort(np.argsort(array.positions[a.members] @ _OBLIQUE))
+        wanted &= rank[:, None] < rank
+    i, j = np.nonzero(wanted)
     if not len(i):
         return None
     places, orientations = array.positions[b.members], array.orientations[b.members]

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg.blas import zgemm
 
-from emsim.constants import Complexes, Indices
+from emsim.constants import Complexes, Floats, Indices
 from emsim.geometry.array import Array
 from emsim.solvers.coupled.poses import Pairs
 from emsim.solvers.element import Family
@@ -65,11 +65,17 @@ class ReducedSystem:
                 sizes[part] += count[part] * len(family.members)
         self._k = {(i, j): np.zeros((sizes[i], sizes[j]), dtype=complex) for i, j in _BLOCKS}
 
-    def add(self, pairs: Pairs, which: Indices, blocks: Complexes) -> None:
-        """Add the blocks of the poses `which`. Threads may add different poses of one Pairs at once."""
+    def add(self, pairs: Pairs, which: Indices, blocks: Complexes, parities: Floats | None = None) -> None:
+        """Add the blocks of the poses `which`; with `parities`, those of the same pairs reversed too.
+
+        Threads may add different poses of one Pairs at once.
+        """
         chosen, place = pairs.of(which)
         members = pairs.test_members[chosen], pairs.source_members[chosen]
         self._scatter(pairs.test_family, members[0], pairs.source_family, members[1], blocks, place)
+        if parities is not None:
+            reversed_ = blocks * np.outer(parities, parities)[:, None]
+            self._scatter(pairs.test_family, members[1], pairs.source_family, members[0], reversed_, place)
 
     def _scatter(
         self, test: int, first: Indices, source: int, second: Indices, blocks: Complexes, place: Indices

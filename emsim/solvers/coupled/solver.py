@@ -17,6 +17,7 @@ from emsim.solvers.coupled.modes import Modes, find_modes
 from emsim.solvers.coupled.poses import Pairs, find_pairs, representatives
 from emsim.solvers.coupled.reduced import Counts, ReducedSystem, system_bytes
 from emsim.solvers.coupled.structures import Structures
+from emsim.solvers.coupled.symmetry import Reversal, find_reversal
 from emsim.solvers.element import Family, families, own_s, solve_apart
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Method
@@ -29,6 +30,9 @@ GUARD = 0.03
 
 HEAD_START = 10
 """Large elements have many weak modes, and are first tried with a threshold this much higher."""
+
+SAMPLED = 96
+"""The most poses between two families that help to choose the modes."""
 
 THREADED_FROM = 500
 """Unknowns below which BLAS threads cost more than they save."""
@@ -46,18 +50,18 @@ class Prepared:
     links: list[tuple[Pairs, Indices]]  # with each pose's Gauss order
     modes: list[Modes]
     structures: Structures | None
+    reversal: Reversal | None  # with one, the links have each pair in one order only
 
     def reductions(self, threshold: float) -> list[Reduction]:
-        return [
-            _reduce(family, modes, threshold) for family, modes in zip(self.families, self.modes, strict=True)
-        ]
+        each = zip(self.families, self.modes, strict=True)
+        return [_reduce(family, modes, threshold, self.reversal) for family, modes in each]
 
     def totals(self, reductions: list[Reduction]) -> Counts:
         members = [len(family.members) for family in self.families]
         return Counts(*(members @ np.array([r.counts for r in reductions])).tolist())
 
 
-def _reduce(family: Family, modes: Modes, threshold: float) -> Reduction:
+def _reduce(family: Family, modes: Modes, threshold: float, reversal: Reversal | None) -> Reduction:
     model = family.model
     solved, kept = (int((modes.strengths > threshold * factor).sum()) for factor in (1, GUARD))
     kept = min(len(modes.strengths), max(kept, solved + 1))
@@ -65,7 +69,10 @@ def _reduce(family: Family, modes: Modes, threshold: float) -> Reduction:
     scale = np.sqrt(np.maximum(modes.strengths[:kept], threshold * GUARD))
     rows = np.vstack([model.response[1], modes.excitation[:kept] / scale[:, None]])
     currents = np.hstack([model.driven, modes.currents[:, :kept] * scale])
-    return Reduction(Counts(model.ports, solved, kept - solved), rows, currents)
+    parities = None
+    if reversal is not None and modes.parities is not None:
+        parities = np.concatenate([reversal.port_parities, modes.parities[:kept]])
+    return Reduction(Counts(model.ports, solved, kept - solved), rows, currents, parities)
 
 
 def _surroundings(
@@ -92,9 +99,10 @@ def _soil_power(
 def prepare(array: Array, frequency: float, method: Method, mutual: bool = True) -> Prepared:
     (found, green, structures), tolerance = _surroundings(array, frequency, method), method.tolerance
     sides = (None,) if array.ground is None else (None, green)
+    reversal = find_reversal(array, found)
     links, samples = [], [] if structures is None else list(structures.samples())
     for test, source, image in itertools.product(range(len(found)), range(len(found)), sides):
-        if pairs := find_pairs(array, found, test, source, image, mutual):
+        if pairs := find_pairs(array, found, test, source, image, mutual, one_way=reversal is not None):
             orders = gauss_orders(pairs.poses, 3 * tolerance)
             if not orders.all():
                 pair = pairs.starts[orders.argmin()]
@@ -106,9 +114,12 @@ def prepare(array: Array, frequency: float, method: Method, mutual: bool = True)
                     f"elements {i + 1} and {j + 1} are a small fraction of a segment's length apart"
                 )
             links.append((pairs, orders))
-            chosen = representatives(pairs.poses, 96)
+            chosen = representatives(pairs.poses, SAMPLED // (2 if reversal else 1))
             samples += [(test, source, x) for x in sample_blocks(pairs.poses, chosen, orders, tolerance)]
-    return Prepared(found, links, find_modes([family.model for family in found], samples), structures)
+    if reversal is not None:
+        samples += [(test, source, x.seen_in(reversal.mirror)) for test, source, x in samples]
+    modes = find_modes([family.model for family in found], samples, reversal.mirror if reversal else None)
+    return Prepared(found, links, modes, structures, reversal)
 
 
 def solve_coupled(array: Array, frequency: float, method: Method, mutual: bool = True) -> Solution:
@@ -129,7 +140,9 @@ def solve_coupled(array: Array, frequency: float, method: Method, mutual: bool =
             with resources.limit_threads(threads if is_heavy or totals.modes > THREADED_FROM else 1):
                 for pairs, orders in prepared.links:
                     sides = reductions[pairs.test_family], reductions[pairs.source_family]
-                    assemble(system.add, pairs, orders, *sides, tolerance)
+                    assemble(
+                        partial(system.add, parities=sides[0].parities), pairs, orders, *sides, tolerance
+                    )
                 if prepared.structures is not None:
                     prepared.structures.add_to(system, reductions, mutual)
                 solved = system.solve()
@@ -141,7 +154,9 @@ def solve_coupled(array: Array, frequency: float, method: Method, mutual: bool =
             del solved
         groups = tuple(
             family.group(
-                array, family.model.terms(r.currents), np.concatenate([family.own_ports(array), x], axis=1)
+                array,
+                family.model.mesh.terms(r.currents),
+                np.concatenate([family.own_ports(array), x], axis=1),
             )
             for family, r, x in zip(prepared.families, reductions, solved.amplitudes, strict=True)
         )

@@ -1,5 +1,6 @@
 """Wires with their basis functions, and the two formulations that test them."""
 
+import functools
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from emsim.constants import Complexes, Floats
+from emsim.constants import Complexes, Floats, Indices
 from emsim.geometry.element import Element
 from emsim.geometry.ground import Ground
 from emsim.geometry.proximity import encounters
@@ -37,11 +38,19 @@ class Mesh:
     def of(cls, element: Element, k: float, grounded: Floats | None, upright: Floats | None = None) -> "Mesh":
         """`upright` is the ground's normal in the element's coordinates."""
         segments = element.segments
-        grounded = np.zeros(2 * len(segments), dtype=bool) if grounded is None else grounded
+        if grounded is None:
+            grounded, flags = cls._in_free_space(element)
+        else:
+            flags = cls._flags(element, grounded, upright)
         basis = basis_functions(segments, k, grounded, cls.has_caps)
-        return cls(
-            segments, k, grounded, element.extended_kernel, basis, cls._flags(element, grounded, upright)
-        )
+        return cls(segments, k, grounded, element.extended_kernel, basis, flags)
+
+    @classmethod
+    @functools.lru_cache(maxsize=32)
+    def _in_free_space(cls, element: Element) -> tuple[Floats, Floats]:
+        """`grounded` and `flags`, which serve at every frequency."""
+        grounded = np.zeros(2 * element.segment_count, dtype=bool)
+        return grounded, cls._flags(element, grounded, None)
 
     def __len__(self) -> int:
         return len(self.segments)
@@ -143,7 +152,7 @@ class PointMatched(Mesh):
     def from_gaps(self) -> sparse.csr_array:
         return sparse.eye_array(len(self), format="csr")
 
-    def induced(self, part: slice, source: Mesh, green: Green) -> tuple[Floats, Complexes]:
+    def induced(self, part: slice | Indices, source: Mesh, green: Green) -> tuple[Floats, Complexes]:
         tests = self._rows()[part]
         out = np.zeros((len(tests), len(source), 3), dtype=complex)
         if green.direct:

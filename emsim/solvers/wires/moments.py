@@ -12,14 +12,31 @@ from emsim.constants import Complexes, Indices
 from emsim.errors import SolverError
 from emsim.geometry.element import Element
 from emsim.geometry.ground import Ground
+from emsim.geometry.mirror import Mirror, mirror_planes
 from emsim.sequences import chunks
 from emsim.solvers.wires.green import Green
 from emsim.solvers.wires.losses import segment_impedances
-from emsim.solvers.wires.mesh import FORMULATIONS, Mesh
+from emsim.solvers.wires.mesh import FORMULATIONS, Mesh, PointMatched
+
+
+def _mirrored(mesh: PointMatched, green: Green, mirror: Mirror) -> Complexes:
+    """In free space, half of the tests give the rest."""
+    out = np.empty((len(mesh),) * 2, dtype=complex)
+
+    def fill(part: slice) -> None:
+        which, volts = mesh.induced(mirror.half[part], mesh, green)
+        out[mirror.partner[which]] = mirror.image(volts.T).T * mirror.sign[which, None]
+        out[which] = volts
+
+    resources.thread_map(fill, chunks(len(mirror.half), max(8, 60_000 / len(mesh))))
+    return out
 
 
 def induced(tests: Mesh, source: Mesh, green: Green) -> Complexes:
     """Volts on each test, for each basis function of `source`."""
+    if tests is source and green.ground is None and isinstance(tests, PointMatched):
+        for mirror in mirror_planes(tests.segments):
+            return _mirrored(tests, green, mirror)
     out, lock = np.zeros((len(tests), len(source)), dtype=complex), threading.Lock()
 
     def fill(part: slice) -> None:
@@ -102,7 +119,11 @@ class MomentModel:
 
     def admittance(self, segments: Indices) -> Complexes:
         """Currents for 1 V across each of `segments` in turn: (all segments, len(segments))."""
-        return self.mesh.at_centres @ self.solve(self.mesh.from_gaps[:, segments].toarray())
+        volts = np.zeros((len(self.mesh), len(segments)))
+        volts[segments, np.arange(len(segments))] = 1
+        return self.mesh.at_centres @ self.solve(
+            self.mesh.from_gaps @ volts if self.mesh.symmetric else volts
+        )
 
 
 def soil_power(mesh: Mesh, green: Green, currents: Complexes) -> Complexes:
