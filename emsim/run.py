@@ -5,12 +5,10 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from emsim.errors import InputError
-from emsim.explorer.build import write_explorer
+from emsim.explorer.build import explore_if_wanted
 from emsim.observer import Observer
 from emsim.report.build import report_sections, write_report
 from emsim.report.drawing import drawing_pool, getting_ready
-from emsim.report.view import EXPLORER, View
 from emsim.runner.solving import Shard, Tally, solve_study
 from emsim.store.folder import RunFolder, Survey
 from emsim.store.results import Results
@@ -57,15 +55,6 @@ def _publish(
         return present(results, jobs, observer, report)
 
 
-def _explore(results: Results) -> bool:
-    """Write the explorer for a run of density tapers, or one that has it already. Tells whether it did."""
-    if View(results).tapered or results.path.with_name(EXPLORER).exists():
-        with contextlib.suppress(InputError):
-            write_explorer(results)
-            return True
-    return False
-
-
 def _warnings(results: Results, observer: Observer) -> list[str]:
     for warning in (warnings := results.warnings()):
         observer.note(warning)
@@ -79,10 +68,10 @@ def present(
     if not report:
         write_sheets(results)
         return _warnings(results, observer)
-    with drawing_pool(jobs).meanwhile(_explore, [lambda: (results,)]) as explored:
+    with drawing_pool(jobs).meanwhile(explore_if_wanted, [lambda: (results,)]) as explored:
         write_sheets(results)
         sections = report_sections(results, warnings := _warnings(results, observer))
-    has_explorer = _explore(results) if explored[0] is None else explored[0]
+    has_explorer = explore_if_wanted(results) if explored[0] is None else explored[0]
     write_report(results, sections, jobs, observer, format, has_explorer)
     return warnings
 

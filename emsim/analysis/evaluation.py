@@ -8,7 +8,7 @@ import numpy as np
 
 from emsim.analysis.beam import MainBeam
 from emsim.analysis.excitation import Excitation
-from emsim.analysis.near_cuts import NearCut, cut_within
+from emsim.analysis.near_cuts import SCORED_WITHIN, NearCut, cut_within
 from emsim.analysis.noise import Sensitivity
 from emsim.analysis.patterns import Cut
 from emsim.analysis.sensitivity import of_beam
@@ -91,7 +91,7 @@ class DrivenArray:
         )
         if not (equal and tapered and self.solution.radiator.has_currents):
             return None
-        return cut_within(1e-4, self.solution, self.cut_distance, self.drive)
+        return cut_within(SCORED_WITHIN, self.solution, self.cut_distance, self.drive)
 
 
 def evaluate_match(solution: Solution, excitation: Excitation) -> Evaluation:

@@ -14,6 +14,8 @@ from emsim.plottable import Plottable
 from emsim.solvers.solution import AnyDrive, Solution
 
 CURVES = ("raw", "magnitude", "coherent")
+SCORED_WITHIN = 1e-4
+"""The share of the field that a run may give up in the cuts that it scores."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ def near_cut(solution: Solution, distance: float, excitation: AnyDrive = None) -
     return cut_within(0.0, solution, distance, excitation)
 
 
-def cut_within(error: float, solution: Solution, distance: float, excitation: AnyDrive) -> NearCut:
+def cut_within(error: float, solution: Solution, distance: float, excitation: AnyDrive = None) -> NearCut:
     """`near_cut`, giving up that share of the field for speed."""
     array = solution.array
     array.aperture.require_line("a near-field cut")
@@ -53,7 +55,9 @@ def cut_within(error: float, solution: Solution, distance: float, excitation: An
     position = step * np.arange(-half, half + 1)
     start = array.centre + validate.positive("distance", distance) * array.frame.boresight
     drive = solution.drive(excitation)
-    field = solution.radiator.near_field(start + np.outer(position, array.frame.up), drive.waves, error)
+    (field,) = solution.radiator.near_field_on_lines(
+        start[None], array.frame.up, position, drive.waves, error
+    )
     raw = np.linalg.norm(field, axis=1)
     magnitude, coherent = (
         gaussian_filter1d(curve, sigma / step, mode="nearest")

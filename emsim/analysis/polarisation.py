@@ -37,8 +37,8 @@ class Reference:
             return np.cross(directions, cross), cross
         tilt = directions + boresight
         # Straight behind, the definition has no limit of its own; take that along the up-down cut.
-        tilt = np.where(np.linalg.norm(tilt, axis=-1, keepdims=True) < 1e-6, self.frame.up, tilt)
-        scale = 2 / (tilt * tilt).sum(axis=-1)
+        tilt = np.where(tilt * tilt @ np.ones((3, 1)) < 1e-12, self.frame.up, tilt)
+        scale = 2 / (tilt * tilt @ np.ones(3))
         co, cross = (
             axis - tilt * (tilt @ axis * scale)[..., None]
             for axis in (self.vector, np.cross(self.vector, boresight).conj())
@@ -47,7 +47,7 @@ class Reference:
 
     def split(self, field: Complexes, directions: Floats) -> tuple[Complexes, Complexes]:
         """The co- and cross-polar parts of Cartesian fields."""
-        co, cross = ((field * unit.conj()).sum(axis=-1) for unit in self.units(directions))
+        co, cross = (np.einsum("...i,...i->...", field, unit.conj()) for unit in self.units(directions))
         return co, cross
 
 

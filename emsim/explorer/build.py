@@ -1,5 +1,6 @@
 """Writes explore.html beside a run's results."""
 
+import contextlib
 import importlib.util
 import json
 import re
@@ -87,3 +88,12 @@ def write_explorer(results: Results) -> Path:
     )
     write_file(path := results.path.with_name(EXPLORER), page)
     return path
+
+
+def explore_if_wanted(results: Results) -> bool:
+    """Write the explorer for a run of density tapers, or one that has it already. Tells whether it did."""
+    if View(results).tapered or results.path.with_name(EXPLORER).exists():
+        with contextlib.suppress(InputError):
+            write_explorer(results)
+            return True
+    return False

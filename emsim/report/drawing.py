@@ -23,8 +23,6 @@ def drawing_pool(jobs: int | None) -> Pool:
 
 
 def _load_libraries() -> None:
-    from matplotlib.backends import backend_agg  # noqa: F401
-
     from emsim.report import scales  # noqa: F401
 
 
@@ -36,14 +34,14 @@ def getting_ready(jobs: int | None) -> contextlib.AbstractContextManager[object]
 
 def _png(figure: Figure) -> bytes:
     """In 256 colours, which takes a third of the room."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
+    from emsim.report.lettering import Canvas
     from emsim.report.scales import lighten
 
     lighten(figure)
     figure.set_dpi(110)
-    (canvas := FigureCanvasAgg(figure)).draw()
+    (canvas := Canvas(figure)).draw()
     picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     picture = picture.quantize(method=Image.Quantize.FASTOCTREE)
     palette = np.reshape(picture.getpalette() or [], (-1, 3))

@@ -51,9 +51,9 @@ def map_figure(view: View, name: str) -> Figure:
         step = 0 if single else min(solution.wavelength / 7, size / 300)
         along = _axis(left - margin, right + margin, step or 1e-9, most[0])
         ahead = _axis(back, front, step or 1e-9, most[1])
-        points = array.centre + along[:, None] * frame.up + ahead[:, None, None] * frame.boresight
+        middles = array.centre + ahead[:, None] * frame.boresight
         waves = view.results.drive(name, frequency).waves
-        field = solution.radiator.near_field(points.reshape(-1, 3), waves, MAP_ERROR).reshape(points.shape)
+        field = solution.radiator.near_field_on_lines(middles, frame.up, along, waves, MAP_ERROR)
         level = decibels((np.abs(field) ** 2).sum(axis=-1))
         # The wires' own fields would drown the rest, so the scale is set by what is in front of them.
         top = np.percentile(level, 98) if single else level[ahead > ahead[0] + 0.5 * np.ptp(ahead)].max() + 2

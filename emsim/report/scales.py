@@ -5,7 +5,6 @@ of the time that a report's figure takes. For a PNG, one artist stands in for bo
 takes the ticks and labels from Matplotlib's own locators and formatters.
 """
 
-import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -16,11 +15,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
-from matplotlib.textpath import TextPath
 from matplotlib.transforms import Bbox, IdentityTransform
 
 from emsim.constants import Floats
+from emsim.report.lettering import draw_words, extents
 
 TICK, PAD = 3.5, 4.0
 """Points: a tick's length, and the room round its label."""
@@ -31,19 +31,6 @@ _PLAIN = {
     "gridOn",
     *(f"{part}{side}" for part in ("", "label") for side in ("left", "right", "bottom", "top")),
 }
-
-
-@functools.lru_cache(maxsize=2000)
-def _outline(text: str, size: float) -> tuple[Floats, Any]:
-    """In points, about the middle of its width and of a capital's height."""
-    path: Any = TextPath((0, 0), text, size=size)
-    drawn = path.vertices[path.codes != Path.CLOSEPOLY]
-    middle = (drawn[:, 0].min() + drawn[:, 0].max()) / 2, CAPITAL * size / 2
-    return np.where((path.codes == Path.CLOSEPOLY)[:, None], 0, path.vertices - middle), path.codes
-
-
-def _width(text: str, size: float) -> float:
-    return 2 * float(_outline(text, size)[0][:, 0].max())
 
 
 @dataclass(frozen=True)
@@ -88,11 +75,15 @@ class _Scales(Artist):
     def __init__(self, axes: Axes) -> None:
         super().__init__()
         self._panel, self._size = axes, rcParams["font.size"]
+        self._font = FontProperties()
         self._x, self._y = _Scale(axes.xaxis, 0), _Scale(axes.yaxis, 1)
 
     def _box(self, renderer: Any) -> Floats:
         """Left, bottom, right and top, in points."""
         return self._panel.bbox.extents / renderer.points_to_pixels(1)
+
+    def _width(self, text: str) -> float:
+        return float(extents(text, self._font)[2])
 
     def _words(self, renderer: Any) -> Iterator[_Words]:
         (left, bottom, right, top), x, y, size = self._box(renderer), self._x, self._y, self._size
@@ -103,15 +94,15 @@ class _Scales(Artist):
         yield _Words(self._panel.get_xlabel(), (left + right) / 2, line)
         edge, way = (right + TICK + PAD, 1) if y.is_right else (left - TICK - PAD, -1)
         places = y.places(bottom, top)
-        widths = [_width(label, size) if label else 0.0 for label in y.labels]
+        widths = [self._width(label) for label in y.labels]
         for place, label, width in zip(places, y.labels, widths, strict=True):
             yield _Words(label, edge + way * width / 2, place)
         edge += way * (max(widths, default=0) + PAD + LINE * size / 2)
         yield _Words(self._panel.get_ylabel(), edge, (bottom + top) / 2, is_upright=True)
         if x.offset:
-            yield _Words(x.offset, right - _width(x.offset, size) / 2, line)
+            yield _Words(x.offset, right - self._width(x.offset) / 2, line)
         if y.offset:
-            yield _Words(y.offset, left + _width(y.offset, size) / 2, top + PAD + CAPITAL * size / 2)
+            yield _Words(y.offset, left + self._width(y.offset) / 2, top + PAD + CAPITAL * size / 2)
 
     def get_tightbbox(self, renderer: Any = None) -> Bbox:
         """As for Matplotlib's own layout, the length of an axis's label does not count."""
@@ -120,7 +111,7 @@ class _Scales(Artist):
         for words in self._words(renderer):
             if words.text.strip():
                 is_along = words.is_upright or words.text == self._panel.get_xlabel()
-                across = half if is_along else _width(words.text, self._size) / 2
+                across = half if is_along else self._width(words.text) / 2
                 xs += [words.x - across, words.x + across]
                 ys += [words.y - half, words.y + half]
         return Bbox(np.array([[min(xs), min(ys)], [max(xs), max(ys)]]) * renderer.points_to_pixels(1))
@@ -152,15 +143,11 @@ class _Scales(Artist):
                 (left, y, right, y) for y in (bottom, top)
             ]
         self._stroke(renderer, lines, "black")
-        pen, scale = renderer.new_gc(), renderer.points_to_pixels(1)
-        pen.set_linewidth(0)
-        pen.set_snap(False)
+        scale = renderer.points_to_pixels(1)
         for words in self._words(renderer):
-            if words.text.strip():
-                vertices, codes = _outline(words.text, self._size)
-                turned = vertices[:, ::-1] * [-1, 1] if words.is_upright else vertices
-                placed = turned * scale + np.round([words.x * scale, words.y * scale])
-                renderer.draw_path(pen, Path(placed, codes), IdentityTransform(), (0, 0, 0))
+            back, down = self._width(words.text) / 2, CAPITAL * self._size / 2
+            x, y = (words.x + down, words.y - back) if words.is_upright else (words.x - back, words.y - down)
+            draw_words(renderer, words.text, self._font, x * scale, y * scale, 90 * words.is_upright)
 
 
 class _Grid(Artist):

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emsim.constants import ETA0, Complexes, Floats
-from emsim.geometry.frame import angles_of, spherical
 
 FLOOR_DB = -300.0
 LINEAR_DB = 100.0
@@ -20,7 +19,7 @@ def decibels(power: ArrayLike) -> Floats:
 
 def gain_dbi(field: Complexes, power: float) -> Floats:
     """Gain of r E (volts, components on the last axis) against `power` in watts."""
-    return decibels(2 * np.pi / ETA0 * (np.abs(field) ** 2).sum(axis=-1) / power)
+    return decibels(2 * np.pi / ETA0 * np.einsum("...i,...i->...", field, field.conj()).real / power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,13 @@ class FarField:
     @staticmethod
     def of(field: Complexes, directions: Floats) -> "FarField":
         """From Cartesian fields towards unit vectors."""
-        return FarField(*((field * axis).sum(axis=-1) for axis in spherical(*angles_of(directions))[1:]))
+        x, y, z = directions[..., 0], directions[..., 1], directions[..., 2]
+        phi = np.arctan2(y, x)
+        cos, sin = np.cos(phi), np.sin(phi)
+        outward = cos * field[..., 0] + sin * field[..., 1]
+        return FarField(
+            z * outward - np.hypot(x, y) * field[..., 2], cos * field[..., 1] - sin * field[..., 0]
+        )
 
     @property
     def magnitude(self) -> Floats:

@@ -52,6 +52,13 @@ class Radiator:
         """
         raise InputError(_NO_CURRENTS)
 
+    def near_field_on_lines(
+        self, middles: Floats, axis: Floats, offsets: Floats, waves: Complexes, error: float
+    ) -> Complexes:
+        """The same, (lines, offsets, 3), at `offsets` along `axis` from each of `middles`."""
+        points = middles[:, None] + offsets[:, None] * axis
+        return self.near_field(points.reshape(-1, 3), waves, error).reshape(points.shape)
+
     def port_fields(self, theta: Floats, phi: Floats) -> Complexes:
         """E theta and E phi of every port, (2, directions, ports), for plain lists of degrees."""
         directions, *units = spherical(theta, phi)

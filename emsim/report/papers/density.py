@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emsim.analysis.near_cuts import fit_taper, near_cut
+from emsim.analysis.near_cuts import SCORED_WITHIN, cut_within, fit_taper
 from emsim.analysis.patterns import lobes
 from emsim.analysis.scan import reflection_db
 from emsim.constants import C0, Floats
@@ -97,7 +97,9 @@ def _element(view: View) -> Iterator[Claim]:
 
 def against_untapered(view: View) -> Floats:
     """Each taper's coherent score, over that of ESA's field against the same f(x): (tapers, frequencies)."""
-    even = [near_cut(view.results.solution("ESA", f), view.plan("DTA5").distance) for f in FOUR]
+    even = [
+        cut_within(SCORED_WITHIN, view.results.solution("ESA", f), view.plan("DTA5").distance) for f in FOUR
+    ]
     yardstick = [[fit_taper(view.array(name), cut)["coherent"].rms for cut in even] for name in TAPERS]
     return _scores(view, "taper_rms_coherent") / yardstick
 

@@ -9,6 +9,7 @@ import numpy as np
 from emsim.constants import ETA0, Complexes, Floats
 from emsim.geometry.array import Array
 from emsim.geometry.ground import Ground
+from emsim.geometry.mirror import find_mirror
 from emsim.geometry.segments import Segments
 from emsim.resources import thread_map
 from emsim.sequences import chunks
@@ -23,6 +24,8 @@ from emsim.solvers.wires.shapes import as_dipoles
 
 MANY_FIELDS = 1_000_000
 """Directions times ports from which patterns on a grid are interpolated."""
+MIRRORED_WITHIN = 1e-6
+"""In radians, and of the largest current."""
 
 _STORED = {  # of a CurrentGroup: units and dimensions
     "positions": ("m", "member,xyz"),
@@ -83,7 +86,7 @@ class WireCurrents(Radiator):
             total = batches[0].towards(self.k * directions, weights)
             for batch in batches[1:]:
                 total += batch.towards(self.k * directions)
-            total -= directions[:, :, None] * (directions[:, None, :] @ total)
+            total -= directions[:, :, None] * np.einsum("na,nac->nc", directions, total)[:, None]
             return total * (-1j * ETA0 * self.k / (4 * np.pi))
 
         def towards(directions: Floats) -> Complexes:
@@ -128,6 +131,38 @@ class WireCurrents(Radiator):
                 green = Green.over(self.ground, self.k, segments, 10 * FIELD_ACCURACY, points[outside])
                 field[outside] += green.soil_field(points[outside], segments, terms)
         return field
+
+    def _mirror_sign(self, waves: Complexes, point: Floats, normal: Floats) -> int:
+        """1 or -1 if the currents are that times their image in a plane, and so is their field; else 0."""
+        group, ground = self.groups[0], self.ground
+        own_normal = normal @ group.orientations[0]
+        is_upright = ground is None or (abs(ground.normal @ normal) < 1e-9 and not ground.radials)
+        is_plain = len(self.groups) == 1 and (group.orientations == group.orientations[0]).all()
+        if not (is_upright and is_plain and np.abs(own_normal).max() > 1 - 1e-12):
+            return 0
+        if (mirror := find_mirror(group.segments, (int(np.abs(own_normal).argmax()),))) is None:
+            return 0
+        centres = group.positions + group.orientations[0] @ group.segments.box[0] - point
+        order = np.argsort(centres @ normal)
+        misses = centres[order[::-1]] - centres[order] + 2 * np.outer(centres[order] @ normal, normal)
+        if self.k * np.abs(misses).max() > MIRRORED_WITHIN:
+            return 0
+        currents = group.basis[0] @ (group.coefficients[order] @ waves).T
+        image, room = mirror.image(currents)[:, ::-1], MIRRORED_WITHIN * np.abs(currents).max()
+        return next((sign for sign in (1, -1) if np.abs(image - sign * currents).max() <= room), 0)
+
+    def near_field_on_lines(
+        self, middles: Floats, axis: Floats, offsets: Floats, waves: Complexes, error: float
+    ) -> Complexes:
+        sign, half = 0, len(offsets) // 2
+        is_centred = np.abs(offsets + offsets[::-1]).max() + np.ptp(middles @ axis) < MIRRORED_WITHIN / self.k
+        if is_centred and error >= MIRRORED_WITHIN:
+            sign = self._mirror_sign(waves, middles[0], axis)
+        if not sign:
+            return super().near_field_on_lines(middles, axis, offsets, waves, error)
+        field = super().near_field_on_lines(middles, axis, offsets[half:], waves, error)
+        image = sign * (field - 2 * (field @ axis)[..., None] * axis)
+        return np.concatenate([image[:, ::-1][:, :half], field], axis=1)
 
     def flat(self, waves: Complexes) -> tuple[Segments, Complexes]:
         """Every segment where it stands, and its terms (3, segments, 1)."""
