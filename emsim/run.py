@@ -4,6 +4,7 @@ import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from emsim.explorer.build import explore_if_wanted
 from emsim.observer import Observer
@@ -13,6 +14,7 @@ from emsim.runner.solving import Shard, Tally, solve_study
 from emsim.store.folder import RunFolder, Survey
 from emsim.store.results import Results
 from emsim.store.sheets import write_sheets
+from emsim.store.writing import Draft
 from emsim.study.load import load_study
 from emsim.study.model import Case, Study
 
@@ -45,14 +47,20 @@ def status(folder: str | os.PathLike[str]) -> Progress:
 
 
 def _publish(
-    study: Study, run: RunFolder, survey: Survey, jobs: int | None, observer: Observer, report: bool
+    study: Study,
+    run: RunFolder,
+    survey: Survey,
+    draft: Draft,
+    jobs: int | None,
+    observer: Observer,
+    report: bool,
 ) -> list[str]:
     """Gather and report, under the caller's lock. Returns the results' warnings."""
     with getting_ready(jobs) if report else contextlib.nullcontext():
-        for note in run.gather(study, survey):
+        for note in run.gather(study, survey, draft):
             observer.note(note)
-    with Results(run.results) as results:
-        return present(results, jobs, observer, report)
+        with Results(run.results) as results:
+            return present(results, jobs, observer, report)
 
 
 def _warnings(results: Results, observer: Observer) -> list[str]:
@@ -90,12 +98,17 @@ def run_study(
     """Do what `emsim run` does. A shard only solves; `merge` then gathers and reports."""
     study = study.current() if isinstance(study, Study) else load_study(study)
     run, observer = RunFolder(folder), observer or Observer()
-    tally = solve_study(
-        study, run, jobs=jobs, shard=shard, scheduler=scheduler, overwrite=overwrite, observer=observer
-    )
-    if shard is None and tally.solved + tally.reused:
-        with run.locked():
-            tally.warnings = _publish(study, run, run.survey(), jobs, observer, report)
+    with Draft(run.results) as draft:
+        options: dict[str, Any] = {
+            "jobs": jobs,
+            "shard": shard,
+            "scheduler": scheduler,
+            "overwrite": overwrite,
+        }
+        tally = solve_study(study, run, **options, observer=observer, draft=None if shard else draft)
+        if shard is None and tally.solved + tally.reused:
+            with run.locked():
+                tally.warnings = _publish(study, run, run.survey(), draft, jobs, observer, report)
     return tally
 
 
@@ -109,9 +122,9 @@ def merge(
     """Gather and report if every case is done; otherwise change nothing."""
     run = RunFolder(folder)
     run.study()  # a folder that holds no run gets no lock file either
-    with run.locked():
+    with run.locked(), Draft(run.results) as draft:
         study, survey = run.study(), run.survey()
         progress = _progress(study, survey)
         if not progress.failed and not progress.missing:
-            _publish(study, run, survey, jobs, observer or Observer(), report)
+            _publish(study, run, survey, draft, jobs, observer or Observer(), report)
     return progress

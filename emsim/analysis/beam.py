@@ -97,6 +97,15 @@ class MainBeam:
                 azimuth = usual
         return frame, elevation, azimuth
 
+    @property
+    def loss_at_aim_db(self) -> float:
+        """How far the aim lies under the top of the beam's lobe; 0 with no aim."""
+        if self.aim is None:
+            return 0.0
+        frame, elevation, azimuth = self._place
+        top, aimed = self.gain_towards(np.array([frame.direction(elevation, azimuth), self.aim]))
+        return float(top - aimed)
+
     @cached_property
     def _co_polar(self) -> Reference:
         frame, elevation, azimuth = self._place
@@ -219,7 +228,7 @@ class MainBeam:
         if self.aim is None:
             return []
         found, beam = [], f"{self.gain_dbi:.1f} dBi at {name_direction(self.direction)}"
-        loss = self.gain_dbi - float(self.gain_towards(self.aim))
+        loss = self.loss_at_aim_db
         miss = np.degrees(np.arccos(np.clip(self.aim @ self.direction, -1, 1)))
         if loss > 0.5 or (loss > STRONGER_DB and miss > 5):
             there = "lies in a null" if loss > 40 else f"gets {loss:.1f} dB less"

@@ -75,8 +75,7 @@ def scan(
         available = (np.abs(waves) ** 2).sum(axis=1)
     if not array.aperture.planar:  # a line steers a cone; follow the side of it that the beam is on
         beam = MainBeam(solution, design.steered(0))
-        is_missed = beam.aim is not None and beam.gain_towards(beam.aim) < beam.gain_dbi - 3
-        aim = beam.direction if is_missed else beam.aim
+        aim = beam.direction if beam.loss_at_aim_db > 3 else beam.aim
         directions = array.frame.direction(x, 0.0 if aim is None else array.frame.angles(aim)[1])
     reflection = np.where(design.fed(array), wave_ratio(waves @ solution.s.T, waves), np.nan)
     towards = np.einsum("aca->ac", solution.radiator.far_field(directions, waves.T))

@@ -105,13 +105,17 @@ def csv_text(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> 
 PARTIAL = ".partial"
 
 
+def partial_name(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}{PARTIAL}")
+
+
 @contextlib.contextmanager
 def replacing(path: Path, sync: bool = True) -> Iterator[Path]:
     """A temporary path that becomes `path`, whole and on disk, only if the block succeeds.
 
     Without `sync`, a power cut may still leave it damaged.
     """
-    temporary = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}{PARTIAL}")
+    temporary = partial_name(path)
     try:
         yield temporary
         if sync:

@@ -36,7 +36,7 @@ def _matrix_figure(view: View, name: str) -> Figure:
     frequencies = view.shown(name)
     figure, axes = panels(len(frequencies), 4, 2.3 if len(frequencies) > 2 else 3.3, sharey=True)
     for panel, frequency in zip(axes, frequencies, strict=True):
-        level = reflection_db(view.results.solution(name, frequency).s)
+        level = reflection_db(view.results.s(name, frequency))
         ports = np.arange(1, len(level) + 1)
         image = heat_map(panel, ports, ports, level, vmin=-70, vmax=0, cmap="viridis")
         strongest = level[~np.eye(len(level), dtype=bool)].max(initial=-np.inf)
@@ -64,7 +64,7 @@ def _active_figure(view: View, names: list[str]) -> Figure:
     for panel, name in zip(axes, names, strict=True):
         for frequency in view.shown(name):
             drive = view.results.drive(name, frequency)
-            level = reflection_db(view.results.solution(name, frequency).active_reflection(drive))
+            level = reflection_db(drive.reflection(view.results.s(name, frequency)))
             panel.plot(np.arange(1, len(level) + 1), level, marker=".", label=f"{megahertz(frequency)} MHz")
             panel.plot(
                 np.nanargmax(level) + 1, np.nanmax(level), "o", color="black", fillstyle="none", markersize=7

@@ -1,4 +1,4 @@
-"""Text in a PNG, drawn from outlines that are kept: the same words recur from figure to figure."""
+"""Text in a PNG, drawn from outlines that are kept, as the same letters and words recur."""
 
 import functools
 from typing import Any
@@ -13,11 +13,29 @@ from matplotlib.transforms import IdentityTransform
 from emsim.constants import Floats
 
 
+def _shaped(text: str, font: FontProperties) -> tuple[Floats, Any]:
+    vertices, codes = text_to_path.get_text_path(font, text)
+    return np.reshape(vertices, (-1, 2)) / text_to_path.FONT_SCALE, np.asarray(codes, dtype=Path.code_type)
+
+
+@functools.lru_cache(maxsize=1000)
+def _letter(letter: str, font: FontProperties) -> tuple[Floats, Any, float]:
+    """Its vertices and codes, and how far it moves the pen, for a font of unit size."""
+    with_bar, bar = (_shaped(text, font)[0][:, 0].max() for text in (f"{letter}|", "|"))
+    return *_shaped(letter, font), with_bar - bar
+
+
 @functools.lru_cache(maxsize=2000)
 def _outline(text: str, font: FontProperties) -> tuple[Floats, Any, Floats]:
     """Its vertices and codes, and its left, bottom, right and top; in points from its origin."""
-    vertices, codes = map(np.asarray, text_to_path.get_text_path(font, text))
-    vertices = vertices.reshape(-1, 2) * font.get_size_in_points() / text_to_path.FONT_SCALE
+    if text and all(letter.isascii() or letter in "\N{MINUS SIGN}°" for letter in text):
+        (any_size := font.copy()).set_size(1)
+        shapes, kinds, steps = zip(*(_letter(letter, any_size) for letter in text), strict=True)
+        vertices, codes = np.concatenate(shapes), np.concatenate(kinds)
+        vertices[:, 0] += np.repeat(np.cumsum(steps) - steps, [len(shape) for shape in shapes])
+    else:  # other scripts may join their letters, or run the other way
+        vertices, codes = _shaped(text, font)
+    vertices = vertices * font.get_size_in_points()
     drawn = vertices[codes != Path.CLOSEPOLY] if len(codes) else np.zeros((1, 2))
     return vertices, codes, np.concatenate([drawn.min(axis=0), drawn.max(axis=0)])
 

@@ -40,7 +40,7 @@ def _soundness(view: View) -> Table:
         balance, frequencies = _balance(view, name), view.results.frequencies(name)
         records = [view.results.record(name, f) for f in frequencies]
         several = view.array(name).port_count > 1
-        matrices = (view.results.solution(name, f).s for f in view.shown(name))
+        matrices = (view.results.s(name, f) for f in view.shown(name))
         asymmetry = f"{max(np.abs(s - s.T).max() for s in matrices):.1e}" if several else ""
         estimate = max(record.error_estimate or 0 for record in records)
         solvers = ", ".join(dict.fromkeys(record.solver for record in records))

@@ -1,4 +1,4 @@
-"""Solves what a run folder lacks, and gathers it."""
+"""Solves what a run folder lacks."""
 
 import contextlib
 import itertools
@@ -18,6 +18,8 @@ from emsim.runner.pool import DaskPool, Pool, dask_pool, local_pool
 from emsim.runner.scheduling import Job, require_fit, require_solvers, share, together, weight
 from emsim.runner.work import Outcome, work
 from emsim.store.folder import RunFolder, Survey
+from emsim.store.tree import unpack
+from emsim.store.writing import Draft
 from emsim.study.model import Case, Study, solution_key
 from emsim.units import counted, without_numbers
 
@@ -89,8 +91,8 @@ def _batches(jobs: list[Job], most: int | None, cluster: Pool | None) -> Iterato
 class _Run:
     """The solving of some cases into one folder."""
 
-    def __init__(self, folder: RunFolder, observer: Observer, survey: Survey) -> None:
-        self.folder, self.observer, self.survey = folder, observer, survey
+    def __init__(self, folder: RunFolder, observer: Observer, survey: Survey, draft: Draft | None) -> None:
+        self.folder, self.observer, self.survey, self.draft = folder, observer, survey, draft
         self.solved: set[str] = set()
         self.failed: dict[str, str] = {}
         self.notes: dict[tuple[str, str], str] = {}  # the first of each kind
@@ -112,6 +114,9 @@ class _Run:
         self.folder.save(case.key, outcome.evaluations)
         if outcome.solution:
             self.solved.add(case.key)
+        if outcome.solution and self.draft is not None:
+            packed = {solution_key(case.key): outcome.solution, case.key: outcome.evaluations}
+            self.draft.add(case.key, lambda key: unpack(packed[key]))
         if case.plan.role == "array":
             for note in outcome.notes:
                 self.notes.setdefault((case.plan.of or case.name, without_numbers(note)), f"{case}: {note}")
@@ -153,8 +158,9 @@ def solve_study(
     scheduler: str | None = None,
     overwrite: bool = False,
     observer: Observer | None = None,
+    draft: Draft | None = None,
 ) -> Tally:
-    """Solve the cases that the folder lacks, each into its own file."""
+    """Solve the cases that the folder lacks, each into its own file, and into any `draft` too."""
     observer = observer or Observer()
     if jobs is not None:
         validate.whole("the number of jobs", jobs)
@@ -170,7 +176,7 @@ def solve_study(
         for path in survey.damaged:
             observer.note(f"{path} is damaged; what it held is solved again")
         finished = survey.finished
-        run = _Run(folder, observer, survey)
+        run = _Run(folder, observer, survey, draft)
         if pending := [case for case in cases if case.key not in finished]:
             _require_means([case for case in pending if run.needs_solving(case)], cluster)
             run.solve(pending, jobs, cluster)

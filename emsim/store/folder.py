@@ -31,7 +31,7 @@ from emsim.store.hdf5 import open_object, read_group
 from emsim.store.loose import file_content, read_packed
 from emsim.store.results import RESULTS, Results, open_hdf5
 from emsim.store.tree import Group, pack, unpack
-from emsim.store.writing import write_results
+from emsim.store.writing import Draft
 from emsim.study.model import Case, Study, solution_key
 
 PREVIOUS = "results.previous.h5"
@@ -237,8 +237,8 @@ class RunFolder:
             return pack(survey.read(key, {}))
         return None
 
-    def gather(self, study: Study, survey: Survey) -> list[str]:
-        """Write results.h5 and clear the loose files, under the caller's lock. Returns notes."""
+    def gather(self, study: Study, survey: Survey, draft: Draft) -> list[str]:
+        """Make `draft` results.h5 and clear the loose files, under the caller's lock. Returns notes."""
         cases = {case.key for case in study.cases}
         solutions = set(map(solution_key, cases))
         kept, notes = (cases | solutions) & survey.finished, []
@@ -259,7 +259,7 @@ class RunFolder:
                     notes.append(
                         f"{len(dropped)} earlier cases are no longer in the study; they stay in {PREVIOUS}"
                     )
-                write_results(self.results, study, solutions & kept, cases & kept, read)
+                draft.complete(study, solutions & kept, cases & kept, read)
         return notes + self._clear(study, kept, complete=cases <= kept)
 
     def _has_gathered(self, study: Study) -> bool:

@@ -5,7 +5,6 @@ time of its usual ones.
 """
 
 import functools
-import hashlib
 from collections.abc import Container, Iterable
 from typing import Any
 
@@ -18,8 +17,8 @@ from emsim.store.tree import Group
 
 CHECKED_FROM = 2000
 """Bytes from which a dataset carries a checksum."""
-MOST_REMEMBERED = 200
-"""Of the latest datasets: those that an equal one is linked to."""
+MOST_REMEMBERED, LINKED_UP_TO = 300, 16_000
+"""How many of the latest datasets an equal one is linked to, and up to how many bytes."""
 
 _TEXT = h5py.string_dtype()
 
@@ -99,10 +98,14 @@ class Writer:
 
     def _dataset(self, parent: Any, name: bytes, path: bytes, dataset: Dataset) -> None:
         values = _as_array(dataset.values)
-        content = (
-            str(values) if values.dtype.hasobject else hashlib.sha1(values, usedforsecurity=False).digest()
+        is_small = values.nbytes <= LINKED_UP_TO and not values.dtype.hasobject
+        key = (
+            values.tobytes() if is_small else path,
+            values.dtype,
+            values.shape,
+            dataset.units,
+            dataset.dimensions,
         )
-        key = (content, values.dtype, values.shape, dataset.units, dataset.dimensions)
         if (equal := self._recent.pop(key, None)) is not None:
             parent.links.create_hard(name, self._root, equal)
         else:
@@ -122,19 +125,24 @@ def _value(values: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
+@functools.lru_cache(maxsize=256)
+def _dtype(encoded: bytes) -> np.dtype[Any]:
+    return h5t.decode(encoded).dtype
+
+
 def read_attributes(place: Any) -> dict[str, Any]:
     """Of an object whose attributes are single numbers or texts."""
     found = {}
     for index in range(h5a.get_num_attrs(place)):
         attribute = h5a.open(place, index=index, order=h5py.h5.ITER_NATIVE)
-        values = np.empty((), attribute.dtype)
+        values = np.empty((), _dtype(attribute.get_type().encode()))
         attribute.read(values, _types(values.dtype)[1])
         found[attribute.name.decode()] = _value(values)
     return found
 
 
 def read_values(dataset: Any) -> Any:
-    values = np.empty(dataset.shape, dataset.dtype)
+    values = np.empty(dataset.shape, _dtype(dataset.get_type().encode()))
     dataset.read(h5s.ALL, h5s.ALL, values, _types(values.dtype)[1])
     return _value(values) if values.dtype.hasobject else values
 

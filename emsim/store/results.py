@@ -189,8 +189,10 @@ class Results:
             group = read_group(open_object(self._file, self._case(array, frequency)), without={"excitations"})
             return casefile.get_solution(group, self._plan(array).array)
 
-    def s(self, array: str) -> Complexes:
-        """(frequencies, ports, ports)."""
+    def s(self, array: str, frequency: float | str | None = None) -> Complexes:
+        """(frequencies, ports, ports), or (ports, ports) at one `frequency`."""
+        if frequency is not None:
+            return self._values(f"{self._case(array, frequency)}/s")
         self._plan(array)
         with self._reading():
             return self._file[group_name(array)]["s"][()]
@@ -205,22 +207,19 @@ class Results:
     def _waves(self, array: str, frequency: float | str, excitation: str | None) -> Complexes:
         return self._values(f"{self._excited(array, frequency, excitation)}/waves")
 
-    def _s(self, array: str, frequency: float | str) -> Complexes:
-        return self._values(f"{self._case(array, frequency)}/s")
-
     def drive(self, array: str, frequency: float | str, excitation: str | None = None) -> Drive:
         """The stored waves, with their excitation's aim and failures."""
         plan = self._plan(array)
         design = plan.excitations[self.excitation_name(array, excitation)]
         if design.feed is not None:
-            return design.through_feed(plan.array, self._s(array, frequency), self.match(array, frequency))
+            return design.through_feed(plan.array, self.s(array, frequency), self.match(array, frequency))
         return design.as_drive(plan.array, self._waves(array, frequency, excitation))
 
     def ports(
         self, array: str, frequency: float | str, excitation: str | None = None
     ) -> dict[str, Complexes]:
         """Each port's peak `voltage` and `current`, its `impedance`, and the `power` into it."""
-        s, waves = self._s(array, frequency), self._waves(array, frequency, excitation)
+        s, waves = self.s(array, frequency), self._waves(array, frequency, excitation)
         volts, amperes = terminals(s, self._plan(array).array.reference_impedance, waves)
         return {
             "voltage": volts,

@@ -1,5 +1,6 @@
 """Writes results.h5 from stored solutions and cases."""
 
+import contextlib
 import io
 from collections.abc import Callable
 from importlib import metadata
@@ -10,12 +11,11 @@ import h5py
 import numpy as np
 
 import emsim
-from emsim.constants import Complexes
-from emsim.formats.text import replacing
+from emsim.formats.text import partial_name, replacing
 from emsim.sequences import chunks
 from emsim.solvers.radiator import Dataset
-from emsim.store.casefile import FORMAT_VERSION, LIBRARY_FORMAT
-from emsim.store.hdf5 import Writer, label
+from emsim.store.casefile import DAMAGE, FORMAT_VERSION, LIBRARY_FORMAT
+from emsim.store.hdf5 import Writer, label, open_object, read_values
 from emsim.store.results import group_name, small_cache
 from emsim.store.tree import Group
 from emsim.study.model import Case, Plan, Study, solution_key
@@ -54,43 +54,91 @@ Reader = Callable[[str], Group]
 """Gives a stored solution by its key, or a case's excitations by the case's."""
 
 
-def write_results(path: Path, study: Study, solutions: set[str], finished: set[str], read: Reader) -> None:
-    """Gather the `solutions` and the `finished` cases one at a time, and only then replace `path`."""
-    with replacing(path) as temporary, _Forgiving(temporary, "w+") as raw:
-        try:
-            with h5py.File(raw, "w", libver=LIBRARY_FORMAT) as file:
-                small_cache(file)
-                file.attrs.update(
-                    format="emsim results", format_version=FORMAT_VERSION, emsim_version=emsim.__version__
-                )
-                file.attrs.update({f"{name}_version": metadata.version(name) for name in LIBRARIES})
-                gatherer = _Gatherer(file, read, raw.verify)
-                gatherer.add_study(study, finished)
+class Draft:
+    """The next results.h5, in a temporary file that leaving the block removes.
+
+    It may take cases as they are solved, which spares the wait for them all to be gathered.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._open = path, contextlib.ExitStack()
+        self._gatherer: _Gatherer | None = None
+        self._is_spoiled = False
+
+    def __enter__(self) -> "Draft":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._discard()
+
+    def _discard(self) -> None:
+        self._gatherer = None
+        self._open.close()
+
+    def _begun(self) -> "_Gatherer":
+        if self._gatherer is None:
+            self._open.callback((temporary := partial_name(self._path)).unlink, missing_ok=True)
+            raw = self._open.enter_context(_Forgiving(temporary, "w+"))
+            file = self._open.enter_context(h5py.File(raw, "w", libver=LIBRARY_FORMAT))
+            self._gatherer = _Gatherer(file, raw)
+        return self._gatherer
+
+    def add(self, key: str, read: Reader) -> None:
+        """A case and its solution. A fault, such as a full disk, is left for `complete` to meet and name."""
+        if not self._is_spoiled:
+            try:
+                self._begun().add_case(key, read)
+            except DAMAGE:
+                self._is_spoiled = True
+                self._discard()
+
+    def complete(self, study: Study, solutions: set[str], finished: set[str], read: Reader) -> None:
+        """Add what it lacks of the `solutions` and the `finished` cases, and only then replace the file."""
+        begun = self._gatherer
+        if begun is not None and not (
+            begun.written <= solutions | finished and Path(begun.raw.name).exists()
+        ):
+            self._discard()  # another run has been at work in the folder
+        with replacing(self._path) as temporary:
+            gatherer = self._begun()
+            try:
+                gatherer.add_study(study, finished, read)
                 for key in sorted(solutions - gatherer.written):  # their evaluation failed
-                    gatherer.add_solution(key)
-        finally:
-            raw.verify()
+                    gatherer.add_solution(key, read)
+                gatherer.file.close()
+            finally:
+                gatherer.raw.verify()
+            gatherer.raw.close()
+            Path(gatherer.raw.name).replace(temporary)
 
 
 class _Gatherer:
-    def __init__(self, file: h5py.File, read: Reader, verify: Callable[[], None]) -> None:
-        self._file, self._writer, self._read, self._verify = file, Writer(file), read, verify
-        self.written: set[str] = set()  # the keys of solutions and cases
+    """Writes one solution or case at a time."""
 
-    def add_study(self, study: Study, finished: set[str]) -> None:
-        self._writer.write("study", Dataset(study.to_json(), "JSON, SI", ""))
+    def __init__(self, file: h5py.File, raw: _Forgiving) -> None:
+        self.file, self.raw, self._writer = file, raw, Writer(file)
+        self.written: set[str] = set()  # the keys of solutions and cases
+        small_cache(file)
+        file.attrs.update(
+            format="emsim results", format_version=FORMAT_VERSION, emsim_version=emsim.__version__
+        )
+        file.attrs.update({f"{name}_version": metadata.version(name) for name in LIBRARIES})
         for name in ("arrays", "solutions", "cases"):
             self._writer.write(name, Group())
+
+    def add_study(self, study: Study, finished: set[str], read: Reader) -> None:
+        self._writer.write("study", Dataset(study.to_json(), "JSON, SI", ""))
         cases: dict[str, list[Case]] = {name: [] for name in study.plans}
         for case in study.cases:
             if case.key in finished:
                 cases[case.name].append(case)
+                self.add_case(case.key, read)
         for name, plan in study.plans.items():
             self._add_plan(name, plan, cases[name])
 
     def _add_plan(self, name: str, plan: Plan, cases: list[Case]) -> None:
         path, array = group_name(name), plan.array
-        group = self._file.create_group(path)
+        group = self.file.create_group(path)
         group.attrs.update(name=name, role=plan.role, reference_impedance=array.reference_impedance)
         group.attrs["excitations"] = list(plan.excitations)
         frequencies, keys = [case.frequency for case in cases], [case.key for case in cases]
@@ -100,21 +148,21 @@ class _Gatherer:
         s = group.create_dataset("s", (len(cases), array.port_count, array.port_count), complex)
         label(s.id, "1", "frequency,port,port")
         for part in chunks(len(keys), 1e5 / array.port_count**2):
-            s[part] = [self._add_case(key) for key in keys[part]]
+            s[part] = [read_values(open_object(self.file, f"cases/{key}/s")) for key in keys[part]]
+            self.raw.verify()
 
-    def add_solution(self, key: str) -> Group:
-        solution = self._read(key)
+    def add_solution(self, key: str, read: Reader) -> Group:
+        solution = read(key)
         if key not in self.written:
             self._writer.write(f"solutions/{key}", solution)
             self.written.add(key)
-        self._verify()
+        self.raw.verify()
         return solution
 
-    def _add_case(self, key: str) -> Complexes:
-        """With links to its solution, so that it reads whole and its currents are kept once. Returns S."""
-        solution = self.add_solution(solution_key(key))
+    def add_case(self, key: str, read: Reader) -> None:
+        """With links to its solution, so that it reads whole and its currents are kept once."""
         if key not in self.written:
+            solution = self.add_solution(solution_key(key), read)
             links = [f"solutions/{solution_key(key)}/{name}" for name in solution.members]
-            self._writer.write(f"cases/{key}", Group(solution.attrs, {"excitations": self._read(key)}), links)
+            self._writer.write(f"cases/{key}", Group(solution.attrs, {"excitations": read(key)}), links)
             self.written.add(key)
-        return solution["s"]
