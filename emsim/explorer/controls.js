@@ -12,10 +12,9 @@ globalThis.explorer = (() => {
     near: emsimFigures.near(),
     solid: emsimFigures.solid(turn),
   };
-  let scene, shape, shown, isDue = false;
+  let scene, shape, shown, stale, catchingUp, isDue = false;
 
   const chosenArray = () => arrays[element("array").selectedIndex];
-  const isOpen = (name) => !element(`${name}-panel`).hidden && element(`${name}-panel`).open;
   const figure = (
     value,
     unit,
@@ -51,6 +50,33 @@ globalThis.explorer = (() => {
     ].join("\n");
   }
 
+  const painters = {
+    pattern: () => emsimViews.pattern(figures.pattern, scene),
+    ports: () => emsimViews.ports(figures.ports, scene),
+    layout() {
+      const key = `${scene.excitation.taper.label} ${scene.excitation.failed}`;
+      if (scene.layoutKey !== key) emsimViews.layout(figures.layout, scene);
+      scene.layoutKey = key;
+    },
+    sky: () => emsimViews.sky(figures.sky, scene),
+    near: () => emsimViews.near(figures.near, scene),
+    solid: () => emsimViews.solid(figures.solid, shape = emsimViews.solidOf(scene), stance),
+  };
+
+  function isInSight(name) {
+    const { top, bottom } = element(name).getBoundingClientRect();
+    return bottom >= 0 && top <= innerHeight;
+  }
+
+  /** Of the open figures, those that are due. The ones out of sight wait until the controls are still. */
+  function paint(isWanted) {
+    const isOpen = (panel) => !panel || (panel.open && !panel.hidden);
+    for (const name of [...stale].filter((x) => isOpen(element(`${x}-panel`)) && isWanted(x))) {
+      painters[name]();
+      stale.delete(name);
+    }
+  }
+
   function redraw() {
     const array = chosenArray(),
       [steer, azimuth] = ["steer", "azimuth"].map((id) => element(id).valueAsNumber);
@@ -59,13 +85,11 @@ globalThis.explorer = (() => {
       array.shares[element("shares").selectedIndex],
     ];
     scene.excite({ taper, shares, steer, azimuth, failed: failedElements() });
-    shown = { ...emsimViews.pattern(figures.pattern, scene), match: emsimViews.ports(figures.ports, scene) };
-    const layoutKey = `${taper.label} ${scene.excitation.failed}`;
-    if (scene.layoutKey !== layoutKey) emsimViews.layout(figures.layout, scene);
-    scene.layoutKey = layoutKey;
-    if (isOpen("sky")) emsimViews.sky(figures.sky, scene);
-    if (isOpen("near")) emsimViews.near(figures.near, scene);
-    if (isOpen("solid")) emsimViews.solid(figures.solid, shape = emsimViews.solidOf(scene), stance);
+    shown = emsimViews.readings(scene);
+    stale = new Set(Object.keys(painters));
+    paint(isInSight);
+    clearTimeout(catchingUp);
+    catchingUp = setTimeout(paint, 150, () => true);
     const words = {
       gain: figure(shown.coupled.gain, " dBi"),
       beam: figure(shown.coupled.angle, "°", 1),
@@ -109,7 +133,7 @@ globalThis.explorer = (() => {
   function turn(right, down) {
     stance.bearing -= right / 2;
     stance.tilt = Math.min(90, Math.max(-90, stance.tilt + down / 2));
-    emsimViews.solid(figures.solid, shape, stance);
+    if (shape) emsimViews.solid(figures.solid, shape, stance);
   }
 
   function chooseFrequency() {
@@ -145,6 +169,7 @@ globalThis.explorer = (() => {
       figures[name].plot.yaxes[0].axis_label = y;
     }
     for (const name of ["pattern", "near", "solid"]) figures[name].glyph.line_color = array.colour;
+    document.body.style.setProperty("--array", array.colour);
     figures.ports.glyph.fill_color = array.colour;
     chooseFrequency();
   }

@@ -53,6 +53,42 @@ globalThis.emsimFields = (() => {
     return [cross(level, direction), level];
   }
 
+  /** Multiplies complex values by exp(j phase). */
+  function rotate(values, phase) {
+    const cos = Math.cos(phase), sin = Math.sin(phase);
+    for (let n = 0; n < values.length; n += 2) {
+      const re = values[n], im = values[n + 1];
+      values[n] = re * cos - im * sin;
+      values[n + 1] = re * sin + im * cos;
+    }
+  }
+
+  /** Adds to `field` (directions, two parts) each mode's pattern times its array factor. */
+  function addField({ members, modes, patterns, phases, rowOf }, amplitudes, field) {
+    const width = 2 * modes, own = new Float64Array(2 * members.length);
+    const factors = new Float64Array(width * phases.length / own.length);
+    for (let m = 0; m < width; m += 2) {
+      members.forEach((member, n) => {
+        own[2 * n] = amplitudes[member * width + m];
+        own[2 * n + 1] = amplitudes[member * width + m + 1];
+      });
+      const factor = times(phases, own);
+      for (let n = 0, at = m; n < factor.length; n += 2, at += width) {
+        factors[at] = factor[n];
+        factors[at + 1] = factor[n + 1];
+      }
+    }
+    for (let n = 0, at = 0; n < field.length; n += 2) {
+      let re = 0, im = 0;
+      for (let m = rowOf[n >> 2] * width, end = m + width; m < end; m += 2, at += 2) {
+        re += patterns[at] * factors[m] - patterns[at + 1] * factors[m + 1];
+        im += patterns[at] * factors[m + 1] + patterns[at + 1] * factors[m];
+      }
+      field[n] += re;
+      field[n + 1] += im;
+    }
+  }
+
   /** One array at one frequency, with or without coupling. */
   class Model {
     constructor(array, solved, part) {
@@ -100,8 +136,11 @@ globalThis.emsimFields = (() => {
     #term(index, members, directions) {
       const group = this.groups[index], ground = this.ground, axis = ground ? ground.axis : 2;
       const rotation = group.rotations[group.rotationOf[members[0]]];
-      const patterns = new Float64Array(directions.length * 4 * group.modes);
-      const phases = new Float32Array(directions.length * 2 * members.length);
+      const patterns = new Float32Array(directions.length * 4 * group.modes);
+      // Directions that differ only round a line of members share their phases.
+      const places = members.map((member) => group.positions[member]);
+      const spread = [0, 1, 2].filter((x) => places.some((place) => place[x] !== places[0][x]));
+      const rows = new Map(), rowOf = new Int32Array(directions.length), phases = [];
       directions.forEach((direction, d) => {
         if (ground && direction[axis] < -1e-12) return;
         const units = across(direction, axis), start = d * 4 * group.modes;
@@ -115,13 +154,20 @@ globalThis.emsimFields = (() => {
           const mirrored = units.map((unit) => flipped(unit, axis));
           this.#addPattern(group, rotation, flipped(direction, axis), mirrored, factors, patterns, start);
         }
-        members.forEach((member, n) => {
-          const phase = this.k * dot(direction, group.positions[member]), at = 2 * (d * members.length + n);
-          phases[at] = Math.cos(phase);
-          phases[at + 1] = Math.sin(phase);
-        });
+        const key = spread.map((x) => Math.round(1e9 * direction[x])).join();
+        if (!rows.has(key)) {
+          rows.set(key, rows.size);
+          for (const place of places) {
+            const phase = this.k * spread.reduce((sum, x) => sum + direction[x] * place[x], 0);
+            phases.push(Math.cos(phase), Math.sin(phase));
+          }
+        }
+        rowOf[d] = rows.get(key);
+        const common = this.k *
+          (dot(direction, places[0]) - spread.reduce((sum, x) => sum + direction[x] * places[0][x], 0));
+        rotate(patterns.subarray(start, start + 4 * group.modes), common);
       });
-      return { index, members, modes: group.modes, patterns, phases };
+      return { index, members, modes: group.modes, patterns, phases: Float32Array.from(phases), rowOf };
     }
 
     /** A function from what `driven` gives to the gain in dBi towards each direction. */
@@ -136,26 +182,15 @@ globalThis.emsimFields = (() => {
       });
       return ({ amplitudes, accepted }) => {
         const field = new Float64Array(4 * directions.length);
-        for (const { index, members, modes, patterns, phases } of terms) {
-          for (let m = 0; m < modes; m++) {
-            const own = Float64Array.from(
-              members.flatMap((n) => [0, 1].map((x) => amplitudes[index][2 * (n * modes + m) + x])),
-            );
-            const factor = times(phases, own);
-            for (let n = 0; n < field.length; n += 2) {
-              const at = n * modes + 2 * m, d = 2 * (n >> 2);
-              field[n] += patterns[at] * factor[d] - patterns[at + 1] * factor[d + 1];
-              field[n + 1] += patterns[at] * factor[d + 1] + patterns[at + 1] * factor[d];
-            }
-          }
-        }
-        const scale = ETA * this.k ** 2 / (8 * Math.PI * accepted);
-        return Float64Array.from(directions, (_, d) => {
-          return decibels(
-            scale *
-              (field[4 * d] ** 2 + field[4 * d + 1] ** 2 + field[4 * d + 2] ** 2 + field[4 * d + 3] ** 2),
+        for (const term of terms) addField(term, amplitudes[term.index], field);
+        const scale = ETA * this.k ** 2 / (8 * Math.PI * accepted),
+          gain = new Float64Array(directions.length);
+        for (let d = 0, n = 0; d < gain.length; d++, n += 4) {
+          gain[d] = decibels(
+            scale * (field[n] ** 2 + field[n + 1] ** 2 + field[n + 2] ** 2 + field[n + 3] ** 2),
           );
-        });
+        }
+        return gain;
       };
     }
 
@@ -176,22 +211,21 @@ globalThis.emsimFields = (() => {
 
     /** The size of every segment's mean current. */
     amperes({ amplitudes }) {
-      return this.groups.flatMap(({ positions, lengths, moments, modes, order }, index) =>
-        positions.flatMap((_, member) => {
-          const own = times(
-            moments,
-            amplitudes[index].subarray(2 * modes * member, 2 * modes * (member + 1)),
-          );
-          return Array.from(lengths, (length, n) => {
+      const sizes = [];
+      this.groups.forEach(({ positions, lengths, moments, modes, order }, index) => {
+        for (let first = 0; first < 2 * modes * positions.length; first += 2 * modes) {
+          const own = times(moments, amplitudes[index].subarray(first, first + 2 * modes));
+          for (let n = 0, at = 0; n < lengths.length; n++) {
             let re = 0, im = 0;
-            for (let at = 2 * n * order; at < 2 * (n + 1) * order; at += 2) {
+            for (const end = at + 2 * order; at < end; at += 2) {
               re += own[at];
               im += own[at + 1];
             }
-            return Math.sqrt(re * re + im * im) / length;
-          });
-        })
-      );
+            sizes.push(Math.sqrt(re * re + im * im) / lengths[n]);
+          }
+        }
+      });
+      return sizes;
     }
 
     /** Adds to `out` the near field of one member's modes, or of their images, as (xyz, member, mode). */
@@ -228,12 +262,17 @@ globalThis.emsimFields = (() => {
         for (const isImage of this.ground ? [false, true] : [false]) {
           group.positions.forEach((_, member) => this.#addNearField(group, member, isImage, points, matrix));
         }
-        return matrix;
+        return Float32Array.from(matrix);
       });
       return ({ amplitudes }) => {
-        const field = matrices.map((matrix, n) => times(matrix, amplitudes[n]))
-          .reduce((sum, part) => sum.map((x, n) => x + part[n]));
-        return Float64Array.from(points, (_, p) => Math.hypot(...field.subarray(6 * p, 6 * p + 6)));
+        const parts = matrices.map((matrix, n) => times(matrix, amplitudes[n])),
+          squares = new Float64Array(points.length);
+        for (let n = 0; n < 6 * points.length; n++) {
+          let sum = 0;
+          for (const part of parts) sum += part[n];
+          squares[Math.floor(n / 6)] += sum * sum;
+        }
+        return squares.map(Math.sqrt);
       };
     }
   }

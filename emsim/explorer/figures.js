@@ -19,23 +19,16 @@ globalThis.emsimFigures = (() => {
       ...options,
     });
     made.toolbar.setv({ active_drag: null, active_scroll: null, logo: null });
-    for (const axis of [...made.xaxes, ...made.yaxes]) axis.axis_label_text_font_style = "normal";
+    for (const axis of [...made.xaxes, ...made.yaxes]) {
+      axis.axis_label_text_font_style = "normal";
+      axis.ticker.num_minor_ticks = 0;
+    }
     queueMicrotask(() => Bokeh.Plotting.show(made, `#${id}`));
     return made;
   }
 
   function readOut(plot, renderer, tooltips, mode = "mouse") {
     plot.add_tools(new Bokeh.HoverTool({ renderers: [renderer], tooltips, mode }));
-  }
-
-  function legend(plot, entries) {
-    const items = entries.map(([label, renderer]) =>
-      new Bokeh.LegendItem({ label: { value: label }, renderers: [renderer] })
-    );
-    plot.add_layout(
-      new Bokeh.Legend({ items, orientation: "horizontal", border_line_color: null, margin: 0, padding: 2 }),
-      "below",
-    );
   }
 
   /** Calls back with each place that is tapped or dragged over, unless a tool has the drag. */
@@ -50,15 +43,14 @@ globalThis.emsimFigures = (() => {
       x_range: [-90, 90],
       y_range: range,
     });
-    const alone = plot.line(field("angle"), field("uncoupled"), {
+    plot.line(field("angle"), field("uncoupled"), {
       source: data,
       line_color: GREY,
       line_width: 2.5,
     });
     const line = plot.line(field("angle"), field("coupled"), { source: data, line_width: 1.3 });
-    const aim = new Bokeh.Span({ location: 0, dimension: "height", line_color: RED, line_dash: [4, 4] });
-    plot.add_layout(aim);
-    legend(plot, [["coupled", line], ["without coupling", alone]]);
+    const aim = source("angle");
+    plot.vspan(field("angle"), { source: aim, line_color: RED, line_dash: "dashed" });
     readOut(plot, line, [["angle", "@angle{0.00}°"], ["coupled", "@coupled{0.00} dBi"], [
       "without",
       "@uncoupled{0.00} dBi",
@@ -87,29 +79,20 @@ globalThis.emsimFigures = (() => {
   }
 
   function ports() {
-    const data = source("port", "level"), plot = figure("ports", 260, "Port", "Active |S11| (dB)");
+    const data = source("port", "level"), range = new Bokeh.Range1d();
+    const plot = figure("ports", 260, "Port", "Active |S11| (dB)", { y_range: range });
     const marks = plot.scatter(field("port"), field("level"), { source: data, size: 6, line_color: null });
     readOut(plot, marks, [["port", "@port"], ["S11", "@level{0.00} dB"]]);
-    return { plot, data, glyph: marks.glyph };
+    return { plot, data, range, glyph: marks.glyph };
   }
 
-  function colours(plot, title, low, high) {
-    const mapper = new Bokeh.LinearColorMapper({
-      palette: Bokeh.Palettes.Viridis256,
-      low,
-      high,
-      nan_color: "white",
-    });
-    plot.add_layout(
-      new Bokeh.ColorBar({ color_mapper: mapper, title, title_text_font_style: "normal", width: 12 }),
-      "right",
-    );
-    return mapper;
-  }
+  const colours = (low, high) =>
+    new Bokeh.LinearColorMapper({ palette: Bokeh.Palettes.Viridis256, low, high, nan_color: "white" });
 
   function sky(steer) {
     const data = source("image"), plot = figure("sky", 460, "", "", { match_aspect: true });
-    const mapper = colours(plot, "Gain (dBi)", -20, 20);
+    const mapper = colours(-20, 20), title = { title: "Gain (dBi)", title_text_font_style: "normal" };
+    plot.add_layout(new Bokeh.ColorBar({ color_mapper: mapper, width: 12, ...title }), "right");
     const image = plot.image({
       image: field("image"),
       x: -1,
@@ -126,35 +109,35 @@ globalThis.emsimFigures = (() => {
 
   function near() {
     const data = source("along", "raw", "mean", "intended"),
-      plot = figure("near", 320, "Along the array (m)", "|E| (V/m)");
+      range = new Bokeh.Range1d();
+    const plot = figure("near", 320, "Along the array (m)", "|E| (V/m)", { y_range: range });
     const raw = plot.line(field("along"), field("raw"), { source: data, line_color: GREY });
     const mean = plot.line(field("along"), field("mean"), { source: data, line_width: 2.5 });
-    const intended = plot.line(field("along"), field("intended"), {
+    plot.line(field("along"), field("intended"), {
       source: data,
       line_color: "black",
       line_dash: [6, 4],
     });
-    legend(plot, [["raw", raw], ["averaged", mean], ["f(x), scaled", intended]]);
     readOut(plot, raw, [["position", "@along{0.000} m"], ["raw", "@raw{0.00} V/m"], [
       "averaged",
       "@mean{0.00} V/m",
     ]], "vline");
-    return { plot, data, glyph: mean.glyph };
+    return { plot, data, range, glyph: mean.glyph };
   }
 
   function solid(turn) {
-    const wires = source("x0", "y0", "x1", "y1", "level"),
+    const wires = source("xs", "ys", "level"),
       lobes = source("xs", "ys"),
       axes = source("x", "y", "name");
     const plot = figure("solid", 520, "", "", { match_aspect: true, x_axis_type: null, y_axis_type: null });
-    const transform = colours(plot, "Current (dB)", -40, 0);
+    const transform = colours(-40, 0);
     plot.scatter([-1.1, 1.1], [-1.1, 1.1], { size: 0, alpha: 0 }); // holds the scale still as the model turns
     const frame = plot.multi_line(field("xs"), field("ys"), {
       source: lobes,
       line_alpha: 0.35,
       line_width: 0.7,
     });
-    plot.segment(field("x0"), field("y0"), field("x1"), field("y1"), {
+    plot.multi_line(field("xs"), field("ys"), {
       source: wires,
       line_color: { field: "level", transform },
       line_width: 2,

@@ -4,9 +4,41 @@ globalThis.emsimViews = (() => {
   const RADIANS = Math.PI / 180;
   const steps = (low, high, count) =>
     Array.from({ length: count }, (_, n) => low + (high - low) * n / (count - 1));
-  const greatest = (values) => values.reduce((most, x) => (x > most ? x : most), -Infinity);
+  const SHADES = steps(-39, -1, 20); // of current, in decibels
   const combined = (axes, sizes) =>
     [0, 1, 2].map((n) => sizes.reduce((sum, size, axis) => sum + size * axes[axis][n], 0));
+
+  /** Sets a range's usual limits; while those stay, so does any zoom. */
+  function span(range, start, end) {
+    if (range.reset_start !== start || range.reset_end !== end) {
+      range.setv({ start, end, reset_start: start, reset_end: end });
+    }
+  }
+
+  function greatest(values) {
+    let most = -Infinity;
+    for (let n = 0; n < values.length; n++) if (values[n] > most) most = values[n];
+    return most;
+  }
+
+  /** The mean in a Gaussian window of `sigma` samples. */
+  function smoothed(values, sigma) {
+    const reach = Math.ceil(4 * sigma), mean = new Float64Array(values.length);
+    const window = Float64Array.from(
+      { length: reach + 1 },
+      (_, apart) => Math.exp(-0.5 * (apart / sigma) ** 2),
+    );
+    for (let m = 0; m < mean.length; m++) {
+      let sum = 0, weights = 0;
+      for (let n = Math.max(0, m - reach), last = Math.min(mean.length - 1, m + reach); n <= last; n++) {
+        const weight = window[n < m ? m - n : n - m];
+        sum += weight * values[n];
+        weights += weight;
+      }
+      mean[m] = sum / weights;
+    }
+    return mean;
+  }
 
   /** An array at one frequency. What depends on no excitation is worked out once. */
   class Scene {
@@ -60,19 +92,29 @@ globalThis.emsimViews = (() => {
     }
   }
 
-  function pattern(view, scene) {
-    const { steer, azimuth } = scene.excitation, angle = scene.angles;
+  /** The cuts and the ports' match, and the figures read from them. */
+  function readings(scene) {
+    const { steer, azimuth } = scene.excitation, { angles, waves, driven, array } = scene;
     const cut = (part) =>
-      scene.gain(part, "cut", azimuth, () => angle.map((x) => scene.direction(x, azimuth)));
-    const [coupled, uncoupled] = [cut("coupled"), cut("uncoupled")];
-    view.data.data = { angle, coupled, uncoupled };
-    view.aim.location = steer;
-    const top = 5 * Math.ceil(greatest(coupled) / 5 + 0.2);
-    if (scene.top === undefined || top > scene.top || top < scene.top - 15) {
-      scene.top = top;
-      view.range.setv({ start: top - 60, end: top, reset_start: top - 60, reset_end: top });
-    }
-    return { coupled: measure(angle, coupled, steer), uncoupled: measure(angle, uncoupled, steer) };
+      scene.gain(part, "cut", azimuth, () => angles.map((x) => scene.direction(x, azimuth)));
+    const power = (x, port) => x[2 * port] ** 2 + x[2 * port + 1] ** 2;
+    const cuts = scene.cuts = { angle: angles, coupled: cut("coupled"), uncoupled: cut("uncoupled") };
+    scene.matches = array.elementOf.map((_, n) =>
+      power(waves, n) > 1e-20 ? decibels(power(driven.coupled.reflected, n) / power(waves, n)) : NaN
+    );
+    const top = 5 * Math.ceil(greatest(cuts.coupled) / 5 + 0.2);
+    if (!(top <= scene.top && top >= scene.top - 15)) scene.top = top;
+    return {
+      coupled: measure(angles, cuts.coupled, steer),
+      uncoupled: measure(angles, cuts.uncoupled, steer),
+      match: greatest(scene.matches),
+    };
+  }
+
+  function pattern(view, scene) {
+    view.data.data = scene.cuts;
+    view.aim.data = { angle: [scene.excitation.steer] };
+    span(view.range, scene.top - 60, scene.top);
   }
 
   function layout(view, { array, excitation }) {
@@ -89,13 +131,10 @@ globalThis.emsimViews = (() => {
     };
   }
 
-  function ports(view, { waves, driven, array }) {
-    const power = (x, port) => x[2 * port] ** 2 + x[2 * port + 1] ** 2;
-    const level = array.elementOf.map((_, n) =>
-      power(waves, n) > 1e-20 ? decibels(power(driven.coupled.reflected, n) / power(waves, n)) : NaN
-    );
+  function ports(view, { matches: level }) {
+    const top = Math.max(0, 5 * Math.ceil(greatest(level) / 5)), low = -greatest(level.map((x) => -x));
     view.data.data = { port: level.map((_, n) => n + 1), level };
-    return greatest(level);
+    span(view.range, Math.max(-80, Math.min(-30, 10 * Math.floor(low / 10 - 0.1))), top);
   }
 
   function sky(view, scene) {
@@ -118,16 +157,9 @@ globalThis.emsimViews = (() => {
     const { array } = scene, { along, distance, intended } = array.near;
     const point = (x) => combined([array.centre, array.frame[0], array.frame[2]], [1, distance, x]);
     const raw = (scene.nearField ??= scene.models.coupled.at(along.map(point)))(scene.driven.coupled);
-    const sigma = (along.length - 1) / 1.2 / (array.positions.length - 1);
-    const window = along.map((_, apart) => Math.exp(-0.5 * (apart / sigma) ** 2));
-    const mean = along.map((_, m) => {
-      let sum = 0, weights = 0;
-      for (let n = 0; n < raw.length; n++) {
-        sum += window[Math.abs(n - m)] * raw[n];
-        weights += window[Math.abs(n - m)];
-      }
-      return sum / weights;
-    });
+    const mean = smoothed(raw, (along.length - 1) / 1.2 / (array.positions.length - 1));
+    const top = greatest(raw);
+    if (!(top < scene.nearTop && top > scene.nearTop / 2)) span(view.range, 0, scene.nearTop = 1.25 * top);
     const f = intended || along.map(() => NaN);
     const scale = f.reduce((sum, x, n) => sum + x * mean[n], 0) / f.reduce((sum, x) => sum + x * x, 0);
     view.data.data = { along, raw, mean, intended: f.map((x) => x * scale) };
@@ -141,44 +173,78 @@ globalThis.emsimViews = (() => {
     );
     const reach = greatest(offsets.flat().map((end) => Math.hypot(...end)));
     const elevations = steps(-90, 90, 2 * Math.ceil(Math.min(360, Math.max(45, 5 * scene.size))) + 1);
+    const meridians = steps(-180, 180, planar ? 73 : 25).slice(1).map((az) =>
+      elevations.map((el) => scene.direction(el, az))
+    );
     return {
-      wires: offsets.map((ends) => ends.map((end) => end.map((x) => x / reach))),
-      meridians: steps(-180, 180, planar ? 73 : 37).slice(1).map((az) =>
-        elevations.map((el) => scene.direction(el, az))
-      ),
+      ends: Float32Array.from(offsets.flat(2), (x) => x / reach),
+      directions: meridians.flat(),
+      ways: Float32Array.from(meridians.flat(2)),
+      length: elevations.length,
     };
   }
 
-  /** The outline, with the wires' currents and the pattern's radii. */
+  /** The outline, with the wires in each shade of current, and the pattern's radii. */
   function solidOf(scene) {
-    const { wires, meridians } = scene.outline ??= outline(scene);
+    const shape = scene.outline ??= outline(scene);
     const amperes = scene.models.coupled.amperes(scene.driven.coupled), most = greatest(amperes);
-    const gain = scene.gain("coupled", "solid", 0, () => meridians.flat()), top = greatest(gain);
-    return {
-      wires,
-      meridians,
-      level: amperes.map((x) => Math.max(-40, decibels((x / most) ** 2))),
-      radii: gain.map((x) => Math.max(0, 1 + (x - top) / 30)),
-    };
+    const gain = scene.gain("coupled", "solid", 0, () => shape.directions), top = greatest(gain);
+    const radii = new Float32Array(gain.length);
+    for (let n = 0; n < gain.length; n++) radii[n] = Math.max(0, 1 + (gain[n] - top) / 30);
+    const shades = SHADES.map(() => []);
+    amperes.forEach((size, wire) => {
+      const shade = Math.floor(SHADES.length * (1 + decibels((size / most) ** 2) / 40));
+      shades[Math.max(0, Math.min(SHADES.length - 1, shade))].push(wire);
+    });
+    return { ...shape, shades, radii };
+  }
+
+  /** Points, three numbers each, along an axis. */
+  function projected(points, [x, y, z]) {
+    const out = new Float32Array(points.length / 3);
+    for (let n = 0; n < out.length; n++) {
+      out[n] = x * points[3 * n] + y * points[3 * n + 1] + z * points[3 * n + 2];
+    }
+    return out;
+  }
+
+  /** Each shade's wires as one broken line, which is far quicker to paint than so many segments. */
+  function wireLines({ ends, shades }, axis) {
+    const places = projected(ends, axis);
+    return shades.map((wires) => {
+      const line = new Float32Array(3 * wires.length).fill(NaN);
+      wires.forEach((wire, n) => {
+        line[3 * n] = places[2 * wire];
+        line[3 * n + 1] = places[2 * wire + 1];
+      });
+      return line;
+    });
+  }
+
+  /** The meridians, without the stretches that stay at the centre. */
+  function lobeLines({ ways, radii, length }, axis) {
+    const places = projected(ways, axis), lines = [];
+    for (let first = 0; first < places.length; first += length) {
+      const line = new Float32Array(length), last = first + length - 1;
+      let count = 0;
+      for (let n = first; n <= last; n++) {
+        if (radii[Math.max(first, n - 1)] + radii[n] + radii[Math.min(last, n + 1)] > 0) {
+          line[count++] = places[n] * radii[n];
+        }
+      }
+      lines.push(line.subarray(0, Math.max(1, count)));
+    }
+    return lines;
   }
 
   function solid(view, shape, { bearing, tilt }) {
     const [a, b] = [bearing * RADIANS, tilt * RADIANS];
     const right = [-Math.sin(a), Math.cos(a), 0],
       up = [-Math.sin(b) * Math.cos(a), -Math.sin(b) * Math.sin(a), Math.cos(b)];
-    const ends = (end, axis) => shape.wires.map((wire) => dot(wire[end], axis));
-    const lines = (axis) =>
-      shape.meridians.map((line, m) =>
-        line.map((way, n) => dot(way, axis) * shape.radii[m * line.length + n])
-      );
-    view.wires.data = {
-      x0: ends(0, right),
-      y0: ends(0, up),
-      x1: ends(1, right),
-      y1: ends(1, up),
-      level: shape.level,
-    };
-    view.lobes.data = { xs: lines(right), ys: lines(up) };
+    view.wires.data = { xs: wireLines(shape, right), ys: wireLines(shape, up), level: SHADES };
+    view.lobes.data = { xs: lobeLines(shape, right), ys: lobeLines(shape, up) };
+    if (view.stance === `${bearing} ${tilt}`) return;
+    view.stance = `${bearing} ${tilt}`;
     view.axes.data = {
       x: right.map((x) => 0.15 * x - 0.9),
       y: up.map((y) => 0.15 * y - 0.9),
@@ -186,5 +252,5 @@ globalThis.emsimViews = (() => {
     };
   }
 
-  return { Scene, layout, near, pattern, ports, sky, solid, solidOf };
+  return { Scene, layout, near, pattern, ports, readings, sky, solid, solidOf };
 })();

@@ -38,7 +38,7 @@ def watched(*command: object, **environment: str) -> Usage:
                     family, looked = [process, *process.children(recursive=True)], time.perf_counter()
                 sizes = [member.memory_info().rss for member in family]
                 peak, own = max(peak, sum(sizes)), max(own, sizes[0])
-            time.sleep(0.02)
+            time.sleep(0.02 if len(family) == 1 else 0.1)  # workers need the cores that this would take
         seconds = time.perf_counter() - start
         out.seek(0)
         errors.seek(0)

@@ -241,18 +241,25 @@ def profile(repeats: int, peers: bool) -> Iterator[Row]:
 
 
 def main_job(repeats: int, peers: bool) -> Iterator[Row]:
-    harness.ours("first")
+    """Each run is followed by one of PyNEC, so that a machine's changing pace tells on both."""
+    runs, stock = [], []
     with tempfile.TemporaryDirectory() as name:
-        script, folders = harness.ROOT / "scripts/run_dta.py", [Path(name, str(n)) for n in range(repeats)]
-        runs = [harness.watched(sys.executable, script, "-o", folder) for folder in folders]
-        size = (folders[0] / "report.html").stat().st_size / 1e6
-        redraws = browser.redraws(folders[0] / "explore.html")
+        script = harness.ROOT / "scripts/run_dta.py"
+        harness.watched(sys.executable, script, "-o", name, "--count", 4, "--pedestal", 0.1)  # compiles
+        for repeat in range(repeats):
+            runs.append(harness.watched(sys.executable, script, "-o", folder := Path(name, str(repeat))))
+            stock += [harness.peer("pynec", "bare-gaps", _job(1)[1])[0]] if peers else []
+        size = (folder / "report.html").stat().st_size / 1e6
+        redraws = browser.redraws(folder / "explore.html")
     seconds, megabytes = float(np.median([run.seconds for run in runs])), max(run.megabytes for run in runs)
     yield "The whole main job, with both pages", f"{seconds:.1f} s, {megabytes:.0f} MB in all", ""
     if peers:
-        stock = harness.peer("pynec", "bare-gaps", _job(repeats)[1])[0]
-        result = f"{stock:.1f} s; the job takes {seconds / stock:.1f} x"
-        yield "  DTA5 once, by stock PyNEC", result, _target("at most 2 x", seconds <= 2 * stock)
+        ratios = sorted(run.seconds / theirs for run, theirs in zip(runs, stock, strict=True))
+        ratio = float(np.median(ratios))
+        result = (
+            f"{np.median(stock):.1f} s; the job takes {ratio:.2f} x ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+        )
+        yield "  DTA5 once, by stock PyNEC", result, _target("at most 2 x", ratio <= 2)
     yield "  report.html", f"{size:.1f} MB", _target("5 MB", size <= 5)
     for title, milliseconds in redraws.items():
         yield (

@@ -63,6 +63,8 @@ def page(browser, results):
 
 
 def settle(page):
+    """Until the figures out of sight have caught up too."""
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done, 200)))")
     page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
 
 
@@ -160,11 +162,23 @@ def test_dragging_steers_and_a_click_fails_an_element(page):
 
 def test_the_model_turns(page):
     page.click("#solid-panel summary")
-    start, ends = place(page, "solid", 0, 0), "Array.from(explorer.figures.solid.wires.data.y0)"
+    start, ends = (
+        place(page, "solid", 0, 0),
+        "explorer.figures.solid.wires.data.ys.flatMap((line) => [...line]).filter(isFinite)",
+    )
     before = page.evaluate(ends)
     drag(page, start, (start[0] + 60, start[1] + 20))
-    assert len(before) == 9 * 7
+    assert len(before) == 2 * 9 * 7
     assert page.evaluate(ends) != before
+
+
+def test_a_figure_out_of_sight_catches_up(page):
+    page.click("#near-panel summary")
+    before = column(page, "near", "raw")
+    page.set_viewport_size({"width": 1300, "height": 400})
+    page.evaluate("scrollTo(0, 0)")
+    page.fill("#failed", "5")
+    assert column(page, "near", "raw")[180] < 0.8 * before[180]
 
 
 def test_markup_stays_text_and_a_phone_needs_no_sideways_scrolling(page):
