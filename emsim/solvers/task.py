@@ -19,7 +19,7 @@ class Method:
 
     formulation: str = "nec2"
     tolerance: float = DEFAULT_TOLERANCE
-    by_pynec: bool = True  # else emsim's own fill solves even a small element: quicker, and alike to 1e-4
+    by_pynec: bool = True  # else emsim's own fill, which is quicker, solves even a small element
 
 
 @dataclass(frozen=True, eq=False)

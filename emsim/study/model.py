@@ -19,7 +19,7 @@ from emsim.solvers.task import DEFAULT_TOLERANCE, Method
 from emsim.study import codec
 from emsim.units import format_frequency
 
-SOLVER_REVISION = 2
+SOLVER_REVISION = 3
 """Raise it when a change alters solved currents, so that stored cases are solved again."""
 
 ANALYSIS_REVISION = 2

@@ -8,7 +8,7 @@ from support import C0, evaluated, nec2c_gains, needs_nec2c, side_by_side
 import emsim
 from emsim import Array, Element, Excitation, Ground, Port, Wire, layouts
 from emsim.formats.deck.write import deck_text
-from emsim.geometry.frame import spherical
+from emsim.geometry.frame import angles_of, spherical
 
 DIPOLE = emsim.dipole(0.47, 0.002, 9)
 YAGI = Element(
@@ -213,3 +213,16 @@ def test_phased_verticals_are_co_polar_all_round_their_beam():
         emsim.solve(square, C0), emsim.Excitation(weights=[1, -1j, -1j, -1], drive="current")
     )
     assert beam.across.cross_dbi.max() < -100
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_peak_among_interpolated_samples_is_that_of_a_direct_search(seed):
+    rng = np.random.default_rng(seed)
+    spans = [[0, 0, 30], [0, 9, 9], [6, 6, 6], [0.1, 0.1, 20]][seed % 4]
+    places = (rng.permuted(np.tile(np.arange(7), (3, 1)), axis=1).T + rng.random((7, 3)) / 3) / 7 * spans
+    array = Array(YAGI, places + rng.normal(size=3) * 50, rotations=rng.uniform(0, 360, (7, 3)))
+    solution, waves = emsim.solve(array, C0), rng.normal(size=7) + 1j * rng.normal(size=7)
+    assert solution.sphere.can_interpolate
+    direction = solution.sphere.peak(solution.intensity(waves), array.frame.boresight)
+    direct = solution.gain(*angles_of(direction), waves)
+    assert solution.peak(waves).gain_dbi == pytest.approx(direct, abs=1e-4)

@@ -145,9 +145,9 @@ def test_too_few_modes_are_noticed_and_made_good(monkeypatch):
     array = Array(BOWTIE, UNEQUAL)
     expected, reduce, thresholds = emsim.solve(array, 900e6, tolerance=1e-6).s, coupled._reduce, []
 
-    def careless(family, modes, threshold):
+    def careless(family, modes, threshold, reversal):
         thresholds.append(threshold)
-        return reduce(family, modes, 300 * threshold)
+        return reduce(family, modes, 300 * threshold, reversal)
 
     monkeypatch.setattr(coupled, "_reduce", careless)
     assert np.abs(emsim.solve(array, 900e6).s - expected).max() < 1e-4
