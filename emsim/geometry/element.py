@@ -3,10 +3,11 @@
 Wires and segments count from 0 in code, and from 1 in messages.
 """
 
+import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -51,6 +52,19 @@ class Wire:
     @property
     def length(self) -> float:
         return math.dist(self.start, self.end)
+
+
+@functools.lru_cache(maxsize=32)
+def _cut_up(wires: tuple[Wire, ...]) -> Segments:
+    """Equal elements share one, with its junctions and its mirrors."""
+    counts = np.array([wire.segments for wire in wires])
+    starts, ends = np.array([(wire.start, wire.end) for wire in wires]).transpose(1, 0, 2)
+    owner, last = np.repeat(np.arange(len(wires)), counts), np.cumsum(counts) - 1
+    place = (np.arange(len(owner)) - (last + 1 - counts)[owner])[:, None]
+    steps = ((ends - starts) / counts[:, None])[owner]
+    first, second = starts[owner] + place * steps, starts[owner] + (place + 1) * steps
+    second[last] = ends
+    return Segments(first, second, np.array([wire.radius for wire in wires])[owner])
 
 
 @dataclass(frozen=True)
@@ -224,12 +238,11 @@ class Element:
 
     @cached_property
     def segments(self) -> Segments:
-        nodes = [np.linspace(wire.start, wire.end, wire.segments + 1) for wire in self.wires]
-        return Segments(
-            np.concatenate([points[:-1] for points in nodes]),
-            np.concatenate([points[1:] for points in nodes]),
-            np.repeat([wire.radius for wire in self.wires], np.diff(self.offsets)),
-        )
+        return _cut_up(self.wires)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what it has worked out, so that a worker's copies share their segments."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def lossless(self) -> bool:

@@ -35,12 +35,26 @@ class Mirror:
         """One segment of each pair, and those that are their own images."""
         return np.flatnonzero(self.partner >= np.arange(len(self.partner)))
 
-    def basis(self, parity: int) -> Floats:
-        """Orthonormal columns that span the currents whose image is `parity` times themselves."""
-        columns = np.eye(len(self.partner))[:, self.half]
-        columns += parity * self.image(columns)
-        sizes = np.linalg.norm(columns, axis=0)
-        return columns[:, sizes > 0] / sizes[sizes > 0]
+    def part(self, values: Complexes, parity: int) -> Complexes:
+        """The even part (1) or the odd part (-1) of columns on the segments, in an orthonormal basis."""
+        own, other, weights, signs = self._pairs(parity)
+        return weights * (values[own] + signs * values[other])
+
+    def whole(self, parts: Complexes, parity: int) -> Complexes:
+        """The columns on the segments that have only these `parts`."""
+        (own, other, weights, signs), out = (
+            self._pairs(parity),
+            np.zeros((len(self.partner), parts.shape[1]), complex),
+        )
+        out[own] = weights * parts
+        out[other] += weights * signs * parts
+        return out
+
+    def _pairs(self, parity: int) -> tuple[Indices, Indices, Floats, Floats]:
+        is_paired = self.partner[self.half] != self.half
+        kept = is_paired | (self.sign[self.half] == parity)
+        own, weights = self.half[kept], np.where(is_paired[kept], np.sqrt(0.5), 0.5)
+        return own, self.partner[own], weights[:, None], parity * self.sign[own, None]
 
 
 @functools.lru_cache(maxsize=32)

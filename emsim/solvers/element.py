@@ -160,12 +160,6 @@ _small_model = functools.lru_cache(maxsize=32)(ElementModel)
 _large_model = functools.lru_cache(maxsize=1)(ElementModel)
 
 
-@functools.lru_cache(maxsize=32)
-def _first_equal(element: Element) -> Element:
-    """A worker gets a new copy with each task; the first has its segments and junctions worked out."""
-    return element
-
-
 @dataclass(frozen=True, eq=False)
 class Family:
     """The elements of an array that share one model."""
@@ -228,7 +222,6 @@ def families(array: Array, frequency: float, method: Method, few: bool = False) 
             element = replace(element, extended_kernel=array.extended_kernel)
         is_on_soil = mounting and mounting.ground.is_sommerfeld  # only then does the tolerance matter
         used = method if is_on_soil else replace(method, tolerance=DEFAULT_TOLERANCE)
-        element = _first_equal(element)
         remembered = _small_model if element.segment_count <= 100 else _large_model
         model = remembered(element, frequency, array.reference_impedance, mounting, used)
         result.append(Family(model, np.array(members)))

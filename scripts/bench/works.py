@@ -27,10 +27,9 @@ LENGTH = 6.99516
 MAP = (200, 1, 400, 0.03, 0.01, -4.0, 0.005, 0.0, 0.02)
 
 
-def line(pedestal: float = 0.1, count: int = 31) -> Any:
-    return emsim.Array(
-        emsim.bowtie_lpda(), emsim.layouts.density_taper(count, LENGTH * (count - 1) / 30, pedestal)
-    )
+def line(pedestal: float = 0.1, count: int = 31, **element: Any) -> Any:
+    layout = emsim.layouts.density_taper(count, LENGTH * (count - 1) / 30, pedestal)
+    return emsim.Array(emsim.bowtie_lpda(**element), layout)
 
 
 def irregular(name: str) -> tuple[Any, float]:
@@ -75,8 +74,11 @@ def dta5() -> dict[str, float]:
     _warm()
     fresh, again = [], []
     for repeat in range(1, 22):
-        fresh.append(_seconds(emsim.solve, line(), FREQUENCY + repeat))
-        again.append(_seconds(emsim.solve, line(0.1 + repeat / 100), FREQUENCY + repeat))
+        height = 0.019 + repeat * 1e-9
+        fresh.append(_seconds(emsim.solve, line(bowtie_height=height), FREQUENCY + repeat))
+        again.append(
+            _seconds(emsim.solve, line(0.1 + repeat / 100, bowtie_height=height), FREQUENCY + repeat)
+        )
     return {"fresh": _median(fresh), "again": _median(again)}
 
 

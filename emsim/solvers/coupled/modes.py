@@ -74,10 +74,11 @@ def _balanced(gram: Complexes, scattering: Complexes, arriving: Complexes) -> Mo
 def _even_and_odd(gram: Complexes, scattering: Complexes, arriving: Complexes, mirror: Mirror) -> Modes:
     parts = []
     for parity in (1, -1):
-        if (basis := mirror.basis(parity)).size:
-            modes = _balanced(basis.T @ gram @ basis, basis.T @ scattering @ basis, basis.T @ arriving)
-            parities = np.full(len(modes.strengths), parity)
-            parts.append((modes.strengths, (basis @ modes.currents).T, modes.excitation @ basis.T, parities))
+        if len(inward := mirror.part(arriving, parity)):
+            seen, answer = (mirror.part(mirror.part(x.T, parity).T, parity) for x in (gram, scattering))
+            modes = _balanced(seen, answer, inward)
+            currents, excitation = (mirror.whole(x, parity).T for x in (modes.currents, modes.excitation.T))
+            parts.append((modes.strengths, currents, excitation, np.full(len(currents), parity)))
     strengths, currents, excitation, parities = (np.concatenate(x) for x in zip(*parts, strict=True))
     order = np.argsort(-strengths, kind="stable")
     return Modes(strengths[order], currents[order].T, excitation[order], parities[order])
