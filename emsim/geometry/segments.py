@@ -100,6 +100,8 @@ class Segments:
     def linked(self, first: Indices, second: Indices, radii: float) -> Floats:
         """Whether each pair of segments is connected by at most `radii` wire radii of conductor."""
         nodes, result = self.nodes.reshape(2, -1), np.zeros(len(first), dtype=bool)
+        if not len(first):
+            return result
         size = int(nodes.max()) + 1
         graph = coo_array((self.lengths / self.radius, tuple(nodes)), shape=(size, size)).tocsr()
         for start in range(0, min(len(first), 20_000), 200):

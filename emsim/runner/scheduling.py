@@ -32,19 +32,16 @@ def _evaluating(case: Case) -> float:
     """The far field's integrals grow with the square of the size in wavelengths."""
     array = case.plan.array
     if not case.is_in_full:
-        return 0.01
+        return 0.004
     middle, longest = np.sort(array.frame_box[1])[1:] * case.frequency / C0 + 1
     over_soil = array.ground is not None and not array.ground.lossless
     sources = sum(kind.segment_count for kind in (*array.kinds, *array.structures)) + 3 * len(array)
-    each = (
-        0.015
-        + 1e-5 * array.segment_count
-        + 1.5e-7 * (4 * longest if over_soil else middle) * longest * sources
-    )
+    rounds = 4 * longest if over_soil else middle / (3 if array.ground is None else 1)
+    each = 0.007 + 4e-6 * array.segment_count + 1.5e-7 * rounds * longest * sources
     is_receiving = any(design.receiver for design in case.plan.excitations.values())
     noise = is_receiving * 3e-8 * longest**2 * array.port_count**2 * (4 if over_soil else 1)
     ground_loss = case.cost.seconds if array.ground is not None and array.ground.is_sommerfeld else 0
-    return 0.01 + len(case.plan.excitations) * each + noise + ground_loss
+    return 0.004 + len(case.plan.excitations) * each + noise + ground_loss
 
 
 def wall_time(study: Study, cores: int) -> float:
@@ -54,7 +51,7 @@ def wall_time(study: Study, cores: int) -> float:
     for seconds in sorted(weights, reverse=True):
         heapq.heapreplace(loads, loads[0] + seconds)
     is_threaded = len(weights) < cores and study.cases[0].plan.solver != "nec"
-    return 2.0 + max(loads) / ((cores / len(weights)) ** 0.7 if is_threaded else 1) + 0.004 * len(study.cases)
+    return 2.0 + max(loads) / ((cores / len(weights)) ** 0.7 if is_threaded else 1)
 
 
 def share(study: Study, count: int) -> list[list[Case]]:

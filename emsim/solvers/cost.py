@@ -39,7 +39,7 @@ def nec_cost(segments: int, gaps: int, by_pynec: bool = True) -> Cost:
 def coupled_cost(array: Array, frequency: float, method: Method) -> Cost:
     """Mode counts are guessed from each element's length of wire; the solver checks again once it knows."""
     if array.body_count == 1:
-        by_pynec = array.segment_count <= MOST_FOR_PYNEC
+        by_pynec = method.by_pynec and method.formulation == "nec2" and array.segment_count <= MOST_FOR_PYNEC
         return nec_cost(array.segment_count, len(array.wire_kinds[0].gaps), by_pynec)
     digits = np.log10(1 / method.tolerance) / 4
     copies = np.bincount(array.kind_of)
@@ -48,7 +48,7 @@ def coupled_cost(array: Array, frequency: float, method: Method) -> Cost:
     modes = np.minimum(counts, (2.5 + wire * (1.2 if array.aperture.planar else 0.6)) * digits)
     solved, guard = (int(copies @ part) for part in (modes, np.minimum(0.7 * modes, counts - modes)))
     ports, pairs = array.port_count, len(array) * (len(array) - 1) * (1 if array.ground is None else 2)
-    alone = [nec_cost(int(count), int(count), count <= MOST_FOR_PYNEC) for count in counts]
+    alone = [nec_cost(int(count), int(count), by_pynec=False) for count in counts]
     shared = array.segment_count - int(array.segment_offsets[-1])
     alone.append(nec_cost(shared, ports + solved + guard, by_pynec=False))
     over_soil = array.ground is not None and array.ground.is_sommerfeld

@@ -69,10 +69,10 @@ def _environment(peer: str) -> Path:
 
 
 def peer(name: str, method: str, job: dict[str, Any]) -> tuple[float, float, Any]:
-    """Median seconds, peak megabytes and the values of one of peer.py's methods."""
+    """Seconds, peak megabytes and the values of one of peer.py's methods."""
     with tempfile.TemporaryDirectory() as scratch:
         given, result = Path(scratch) / "job.json", Path(scratch) / "result.npz"
         given.write_text(json.dumps(job))
         usage = watched(_environment(name), Path(__file__).with_name("peer.py"), method, given, result)
         with np.load(result) as stored:
-            return float(np.median(stored["seconds"])), usage.megabytes, stored["values"]
+            return float(stored["seconds"]), usage.megabytes, stored["values"]

@@ -23,14 +23,18 @@ def _target(text: str, met: bool) -> str:
     return f"{text}: {'met' if met else 'MISSED'}"
 
 
-def _job(repeats: int) -> tuple[Any, dict[str, Any]]:
+def _spread(ratios: list[float], digits: int) -> str:
+    low, middle, high = (f"{x:.{digits}f}" for x in np.percentile(ratios, [0, 50, 100]))
+    return f"{middle} x ({low} to {high})"
+
+
+def _job() -> tuple[Any, dict[str, Any]]:
     whole = works.line().as_nec()
     return whole, {
         "wires": [[w.start, w.end, w.segments, w.radius] for w in whole.wires],
         "gaps": whole.gaps,
         "gap_segments": whole.gap_segments.tolist(),
         "wavelength": C0 / works.FREQUENCY,
-        "repeats": repeats,
     }
 
 
@@ -63,7 +67,7 @@ def solve(repeats: int, peers: bool) -> Iterator[Row]:
         f"{slow['seconds']:.2f} s, {slow['megabytes']:.0f} MB, {ratio:.0f} x, S differs {miss:.1e}",
         _target("20 x", ratio >= 20),
     )
-    whole, job = _job(repeats)
+    whole, job = _job()
     rivals = {
         "stock PyNEC, by bare gaps": ("pynec", "bare-gaps", 300),
         "pynec-accel, by bare gaps": ("pynec-accel", "bare-gaps", 15),
@@ -71,10 +75,13 @@ def solve(repeats: int, peers: bool) -> Iterator[Row]:
         "momwire, thin-wire kernel": ("momwire", "momwire-thin", 15),
     }
     for title, (name, method, wanted) in rivals.items() if peers else ():
-        seconds, megabytes, admittance = harness.peer(name, method, job)
+        # Each solve is followed by ours, so that a machine's changing pace tells on both.
+        pairs = [(harness.peer(name, method, job), harness.ours("dta5")["fresh"]) for _ in range(repeats)]
+        ratios, (_, megabytes, admittance) = [theirs[0] / ours for theirs, ours in pairs], pairs[0][0]
         miss = np.abs(_gap_voltages(whole, admittance)[:31] / 10 - np.eye(31) - s).max()
-        result = f"{seconds:.2f} s, {megabytes:.0f} MB, {seconds / time:.0f} x, S differs {miss:.1e}"
-        yield f"  {title}", result, _target(f"{wanted} x", seconds / time >= wanted)
+        seconds = np.median([theirs[0] for theirs, _ in pairs])
+        result = f"{seconds:.2f} s, {megabytes:.0f} MB, {_spread(ratios, 0)}, S differs {miss:.1e}"
+        yield f"  {title}", result, _target(f"{wanted} x", bool(np.median(ratios) >= wanted))
 
 
 def fields(repeats: int, peers: bool) -> Iterator[Row]:
@@ -86,7 +93,7 @@ def fields(repeats: int, peers: bool) -> Iterator[Row]:
     )
     yield "A 400 x 200 near-field map of DTA5", f"{near['seconds']:.2f} s, {near['megabytes']:.0f} MB", ""
     if peers:
-        whole, job = _job(1)
+        whole, job = _job()
         admittance = NecModel(whole, works.FREQUENCY).admittance(whole.gap_segments)[whole.gap_segments]
         voltages = _gap_voltages(whole, admittance).sum(axis=1)
         job |= {"voltages": np.column_stack([voltages.real, voltages.imag]).tolist(), "grid": works.MAP}
@@ -248,18 +255,15 @@ def main_job(repeats: int, peers: bool) -> Iterator[Row]:
         harness.watched(sys.executable, script, "-o", name, "--count", 4, "--pedestal", 0.1)  # compiles
         for repeat in range(repeats):
             runs.append(harness.watched(sys.executable, script, "-o", folder := Path(name, str(repeat))))
-            stock += [harness.peer("pynec", "bare-gaps", _job(1)[1])[0]] if peers else []
+            stock += [harness.peer("pynec", "bare-gaps", _job()[1])[0]] if peers else []
         size = (folder / "report.html").stat().st_size / 1e6
         redraws = browser.redraws(folder / "explore.html")
     seconds, megabytes = float(np.median([run.seconds for run in runs])), max(run.megabytes for run in runs)
     yield "The whole main job, with both pages", f"{seconds:.1f} s, {megabytes:.0f} MB in all", ""
     if peers:
-        ratios = sorted(run.seconds / theirs for run, theirs in zip(runs, stock, strict=True))
-        ratio = float(np.median(ratios))
-        result = (
-            f"{np.median(stock):.1f} s; the job takes {ratio:.2f} x ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-        )
-        yield "  DTA5 once, by stock PyNEC", result, _target("at most 2 x", ratio <= 2)
+        ratios = [run.seconds / theirs for run, theirs in zip(runs, stock, strict=True)]
+        result = f"{np.median(stock):.1f} s; the job takes {_spread(ratios, 2)}"
+        yield "  DTA5 once, by stock PyNEC", result, _target("at most 2 x", bool(np.median(ratios) <= 2))
     yield "  report.html", f"{size:.1f} MB", _target("5 MB", size <= 5)
     for title, milliseconds in redraws.items():
         yield (

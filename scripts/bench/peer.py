@@ -1,6 +1,6 @@
 """Runs in a peer's own environment, without emsim: peer.py METHOD JOB.json RESULT.npz
 
-The job has the bare wires and their gaps. The result has each repeat's seconds, and the admittance between
+The job has the bare wires and their gaps. The result has the seconds, and the admittance between
 the gaps, or the near field. Joining the feeders is left to the caller and not charged to the peer.
 """
 
@@ -86,5 +86,5 @@ METHODS = {
 
 if __name__ == "__main__":
     given = json.loads(Path(sys.argv[2]).read_text())
-    runs = [METHODS[sys.argv[1]](given) for _ in range(given["repeats"])]
-    np.savez(sys.argv[3], seconds=[seconds for seconds, _ in runs], values=runs[-1][1])
+    seconds, values = METHODS[sys.argv[1]](given)
+    np.savez(sys.argv[3], seconds=seconds, values=values)

@@ -166,8 +166,9 @@ def scatter(
     top, bottom, left, right = window
     for n in range(len(which)):
         for i in range(bottom - top):
+            target, source = out[rows[n] + i, columns[n] :], blocks[top + i, which[n], left:]
             for j in range(right - left):
-                out[rows[n] + i, columns[n] + j] += blocks[top + i, which[n], left + j]
+                target[j] += source[j]
 
 
 def segment_table(centres: Floats, directions: Floats, *columns: Floats) -> Floats:
