@@ -156,9 +156,8 @@ class Sky:
         (down, round_, kelvin), (theta, phi) = map(np.array, self.grid), angles_of(directions)
         if theta.min() < down[0] - self.step - 1e-6 or theta.max() > down[-1] + self.step + 1e-6:
             raise InputError(
-                f"the sky map covers theta {down[0]:g} to {down[-1]:g}, but the array sees "
-                f"{theta.min():.0f} to "
-                f"{theta.max():.0f} degrees; extend the map"
+                f"the sky map covers theta {down[0]:g} to {down[-1]:g}, but the array sees {theta.min():.0f} "
+                f"to {theta.max():.0f} degrees; extend the map"
             )
         if np.ptp(round_) < 360:
             round_, kelvin = np.r_[round_, round_[0] + 360], np.column_stack([kelvin, kelvin[:, 0]])

@@ -169,9 +169,8 @@ def _line(table: _Positions, lone: Array) -> tuple[Line, Array]:
         )
     if check_spacing(lone.like(np.outer([0, gap], axis))):
         raise InputError(
-            f"smallest_gap conflicts with the element's size of {format_length(size)}: neighbours "
-            "would collide or "
-            f"nearly touch; use {format_length(clear * 1.005)} or more"
+            f"smallest_gap conflicts with the element's size of {format_length(size)}: neighbours would "
+            f"collide or nearly touch; use {format_length(clear * 1.005)} or more"
         )
     return Line(count, length, gap, table.symmetric), lone.like(
         np.outer(np.linspace(-0.5, 0.5, count) * length, axis)
@@ -190,9 +189,8 @@ def _main_beam(table: _Positions, band: tuple[float, ...]) -> float:
         least = 2 * np.degrees(np.arcsin(min(1, 0.5 / sizes[0])))
         raise InputError(
             "the main beam's width conflicts with the length: no equally driven array of "
-            f"{format_length(table.length)} "
-            f"has its first nulls closer than main_beam = 0.5, or {least:.3g} degrees apart; widen it or "
-            "lengthen the array"
+            f"{format_length(table.length)} has its first nulls closer than main_beam = 0.5, or {least:.3g} "
+            "degrees apart; widen it or lengthen the array"
         )
     if width >= sizes[1]:
         raise InputError("the main beam fills all of visible space, leaving no sidelobe to lower; narrow it")

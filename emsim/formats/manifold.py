@@ -11,11 +11,9 @@ from emsim.formats.request import Request
 from emsim.registry import EXPORTS
 
 CONVENTIONS = (
-    "e_theta and e_phi are (frequency, theta, phi, port): the peak volts across each port's load, "
-    "for a plane wave "
-    "of 1 V/m that arrives from that direction, with that polarisation and zero phase at the origin. "
-    "The time "
-    "factor is exp(+jwt). Theta counts from +z, and phi from +x towards +y."
+    "e_theta and e_phi are (frequency, theta, phi, port): the peak volts across each port's load, for a "
+    "plane wave of 1 V/m that arrives from that direction, with that polarisation and zero phase at the "
+    "origin. The time factor is exp(+jwt). Theta counts from +z, and phi from +x towards +y."
 )
 UNITS = {
     "frequency_hz": "Hz",

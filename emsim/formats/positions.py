@@ -212,9 +212,8 @@ def read_layout(
             break
     table, values, points, source = readings[0] if readings[-1][3] else readings[-1]
     note = (
-        f"{path}: its positions are {source}. They were taken to east, north and up about their "
-        "middle, with the "
-        "lowest at z = 0; give the layout a centre to raise them"
+        f"{path}: its positions are {source}. They were taken to east, north and up about their middle, with "
+        "the lowest at z = 0; give the layout a centre to raise them"
     )
     for text in (*table.notes, *([note] if source else [])):
         warnings.warn(text, EmsimWarning, stacklevel=2)

@@ -145,9 +145,8 @@ def _scan_figure(view: View, name: str) -> Figure:
     index = int(np.round(scans[worst].worst_s11_db, 6).argmax())
     level = scans[worst].worst_s11_db[index]
     label = (
-        f"worst: port {scans[worst].worst_port[index] + 1} at {SCAN_ANGLES[index]:g}°, "
-        f"{megahertz(worst)} MHz, "
-        f"VSWR {float(vswr(10 ** (level / 20))):.1f}"
+        f"worst: port {scans[worst].worst_port[index] + 1} at {SCAN_ANGLES[index]:g}°, {megahertz(worst)} "
+        f"MHz, VSWR {float(vswr(10 ** (level / 20))):.1f}"
     )
     axes[0].plot(SCAN_ANGLES[index], level, "o", color="black", fillstyle="none", markersize=9)
     figure.suptitle(f"{short(name)}; circled is the {label}", fontsize="medium")

@@ -148,10 +148,9 @@ def _errors(outcome: Outcome) -> Section:
     ]
     text = (
         f"{errors.trials} trials with seed {outcome.spec.seed}, at {', '.join(map(megahertz, tried))} MHz. "
-        "Each element has independent "
-        f"normal errors: {format_length(errors.position)} in position along the line, "
-        f"{errors.amplitude_db:g} dB in amplitude and "
-        f"{errors.phase_deg:g} degrees in phase. It keeps its active pattern as it moves."
+        f"Each element has independent normal errors: {format_length(errors.position)} in position along the "
+        f"line, {errors.amplitude_db:g} dB in amplitude and {errors.phase_deg:g} degrees in phase. It keeps "
+        "its active pattern as it moves."
     )
     table = Table(
         level_title(outcome) + ".", ["", "No errors", "Median", "95th percentile", "Worst trial"], rows

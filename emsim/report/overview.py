@@ -78,9 +78,8 @@ def overview(view: View, notes: list[str]) -> Section:
             "Angles count from each array's boresight.",
         )
     caption = (
-        f"The beam. Gain counts accepted power, and realised gain available power. {angles} The "
-        "sidelobe is the "
-        "highest other lobe, grating lobes included. summary.csv has every case."
+        f"The beam. Gain counts accepted power, and realised gain available power. {angles} The sidelobe is "
+        "the highest other lobe, grating lobes included. summary.csv has every case."
     )
     items += metrics_table(view, names, caption, {key: x for key, x in BEAM.items() if key not in unused})
     caption = "The true peak over the sphere; then the beam's take-off angle, back lobe and polarisation."

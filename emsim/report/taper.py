@@ -88,13 +88,10 @@ def taper(view: View) -> Section:
         distance = format_length(view.plan(view.tapered[0]).distance)
         items.append(
             f"The cut runs {distance} in front of the feeds. Each reading of it is scored by its RMS "
-            "difference from "
-            "f(x) / f(0), after a least-squares scale, between the second and the second-last element. "
-            "Raw is |E|. "
-            "Magnitude is |E| averaged in a Gaussian window whose sigma is the mean spacing. Coherent is "
-            "the complex "
-            "co-polar field averaged in that window, which keeps the broadside wave and drops the "
-            "grating waves."
+            "difference from f(x) / f(0), after a least-squares scale, between the second and the "
+            "second-last element. Raw is |E|. Magnitude is |E| averaged in a Gaussian window whose sigma is "
+            "the mean spacing. Coherent is the complex co-polar field averaged in that window, which keeps "
+            "the broadside wave and drops the grating waves."
         )
         rows = []
         for name in view.tapered:

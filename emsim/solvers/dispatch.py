@@ -67,9 +67,8 @@ def _vetted(solution: Solution) -> Solution:
     if np.abs(solution.s - solution.s.T).max() <= RECIPROCAL_WITHIN:
         return solution
     note = (
-        f"S departs from reciprocity by more than {RECIPROCAL_WITHIN}, so the model is unsound; refine "
-        "the mesh where "
-        "conductors pass close to each other or meet near a feed"
+        f"S departs from reciprocity by more than {RECIPROCAL_WITHIN}, so the model is unsound; refine the "
+        "mesh where conductors pass close to each other or meet near a feed"
     )
     return replace(solution, notes=(*solution.notes, note))
 

@@ -174,9 +174,8 @@ class RunFolder:
         edited = earlier.name == study.name and (earlier.origin == study.origin or old & new)
         if not edited and not old <= new:
             raise InputError(
-                f"{self.path}: it holds a run of a different study, {earlier.name!r}; choose another "
-                "folder with -o, "
-                "or pass --overwrite to replace that run"
+                f"{self.path}: it holds a run of a different study, {earlier.name!r}; choose another folder "
+                "with -o, or pass --overwrite to replace that run"
             )
 
     def _loose(self) -> list[tuple[str, Path]]:

@@ -301,8 +301,7 @@ class Results:
             if apart is not None and apart.exceeds(study.plans[name].tolerance):
                 whole = "whole-array PyNEC" if study.plans[name].formulation == "nec2" else "the whole solve"
                 found.append(
-                    f"{study.plans[name].of}: "
-                    f"{whole} differs by {apart.s:.1e} in S and by "
+                    f"{study.plans[name].of}: {whole} differs by {apart.s:.1e} in S and by "
                     f"{max(apart.far_field, apart.near_field):.1%} of the peak field, which is more than the "
                     "tolerance allows; compare a run with --solver nec"
                 )

@@ -149,9 +149,8 @@ class Symbols:
             value = float(FUNCTIONS[token](*arguments))
             if token == "int" and value != math.trunc(arguments[0]):
                 self.doubts.append(
-                    f"int({arguments[0]:.6g}) was rounded to {value:g}, as xnec2c does; other "
-                    "programs truncate, so write "
-                    "fix() for that"
+                    f"int({arguments[0]:.6g}) was rounded to {value:g}, as xnec2c does; other programs "
+                    "truncate, so write fix() for that"
                 )
         elif is_number(token):
             value = float(token.replace("d", "e"))

@@ -215,11 +215,9 @@ class _Program:
         )
         if set(loads) != set(self.loads):
             self.warnings.append(
-                "the loads are not symmetric, but the last GX or GR card makes NEC-2 give every "
-                "section those of "
-                "the first section and no others, as was done here; to load the sections "
-                "differently, write the "
-                "copies as GW or GM cards"
+                "the loads are not symmetric, but the last GX or GR card makes NEC-2 give every section "
+                "those of the first section and no others, as was done here; to load the sections "
+                "differently, write the copies as GW or GM cards"
             )
         return loads
 
@@ -416,9 +414,8 @@ def _interpret(path: Path, read: Cards) -> Deck:
     if scales and 0 < read.physical_line < scales[-1].line:
         warnings.append(
             scales[-1].at(
-                f"it is ambiguous whether it scales the wire gauge or unit on line {read.physical_line}. "
-                "A bare gauge "
-                "kept its true size, and all else was scaled; write plain numbers to be sure"
+                f"it is ambiguous whether it scales the wire gauge or unit on line {read.physical_line}. A "
+                "bare gauge kept its true size, and all else was scaled; write plain numbers to be sure"
             )
         )
     program = _Program(structure, path.name, warnings, changed=True)

@@ -81,9 +81,8 @@ def drives_table(view: View, twelve: str, frequency: float) -> list[Item]:
     nearest = f"{rises[row, column]:+.2f} dB, under {DRIVES[row]} drive with nbar {NBARS[column]}"
     is_found = abs(rises[row, column] - RISE) <= 0.5
     caption = (
-        "The paper weights the feed currents, and gives no nbar. This is the sidelobe's rise from "
-        "coupling (dB) in "
-        f"the whole array. {'Its' if is_found else 'None is within 0.5 dB of its'} {RISE} "
+        "The paper weights the feed currents, and gives no nbar. This is the sidelobe's rise from coupling "
+        f"(dB) in the whole array. {'Its' if is_found else 'None is within 0.5 dB of its'} {RISE} "
         f"dB{' recurs' if is_found else ''}: the nearest is {nearest}."
     )
     rows = [[drive, *(number(x, 2) for x in values)] for drive, values in zip(DRIVES, rises, strict=True)]

@@ -71,14 +71,11 @@ def verdict(paper: str, claims: Iterable[Claim], *more: Item) -> Section:
     table = Verdict(list(claims))
     agree, disagree, uncertain = map(table.count, (AGREES, DISAGREES, UNCERTAIN))
     lead = (
-        f"Of {agree + disagree + uncertain} claims of {paper}, this run agrees with {agree} and "
-        "disagrees with "
-        f"{disagree}, and {uncertain or 'none'} {'is' if uncertain < 2 else 'are'} within our "
-        "uncertainty. The rule under each claim is ours. "
-        "Its margin is how far inside that rule our value lies, and the uncertainty is how far the "
-        "margin moves "
-        "on other meshes and by the other formulation, plus the rounding of a level that the paper "
-        "gives to the decibel. A claim agrees or disagrees only if its "
-        "margin is the larger."
+        f"Of {agree + disagree + uncertain} claims of {paper}, this run agrees with {agree} and disagrees "
+        f"with {disagree}, and {uncertain or 'none'} {'is' if uncertain < 2 else 'are'} within our "
+        "uncertainty. The rule under each claim is ours. Its margin is how far inside that rule our value "
+        "lies, and the uncertainty is how far the margin moves on other meshes and by the other formulation, "
+        "plus the rounding of a level that the paper gives to the decibel. A claim agrees or disagrees only "
+        "if its margin is the larger."
     )
     return Section("Verdict", [lead, table, *more])

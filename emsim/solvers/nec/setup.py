@@ -137,7 +137,6 @@ def setup_warnings(setup: Setup, frequencies: Sequence[float], formulation: str 
         )
     if ground.model == "reflection" and height < REFLECTION_HEIGHT and not touching:
         yield (
-            f"wires come within {height:.2g} wavelength of a reflection-coefficient ground (GN 0), "
-            "which is only "
-            f"approximate below {REFLECTION_HEIGHT} wavelength"
+            f"wires come within {height:.2g} wavelength of a reflection-coefficient ground (GN 0), which is "
+            f"only approximate below {REFLECTION_HEIGHT} wavelength"
         )

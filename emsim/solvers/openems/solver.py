@@ -86,9 +86,8 @@ def _run(
     if "Max. number of timesteps was reached" in output:
         notes.append(
             f"openems stopped at its limit of {MOST_PERIODS} periods with the energy {reached[-1]:.0f} dB "
-            "down, short of "
-            f"{wanted:.0f} dB, so results near a resonance are not converged; match the feed better, or "
-            "give the substrate its loss"
+            f"down, short of {wanted:.0f} dB, so results near a resonance are not converged; match the feed "
+            "better, or give the substrate its loss"
         )
     scale = 2 * np.sqrt(2 * impedance)
     return _Response(
