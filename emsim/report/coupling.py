@@ -127,6 +127,8 @@ def _scan_figure(view: View, name: str) -> Figure:
         "worst_vswr": "Worst active VSWR",
         "realized_gain_dbi": "Realised gain (dBi)",
     }
+    top = max(found.realized_gain_dbi.max() for found in scans.values())
+    limits = [(-np.inf, np.inf), (1, 10), (top - 40, np.inf)]  # a null would flatten the rest
     for column, (key, title) in enumerate(titles.items()):
         for frequency in view.shown(name):
             axes[column].plot(
@@ -136,11 +138,13 @@ def _scan_figure(view: View, name: str) -> Figure:
         if len(axes) > 3:
             panel, values = axes[3 + column], np.array([getattr(scans[f], key) for f in frequencies])
             mesh = panel.pcolormesh(
-                SCAN_ANGLES, np.array(frequencies) / 1e6, np.minimum(values, 10 if column == 1 else np.inf)
+                SCAN_ANGLES, np.array(frequencies) / 1e6, np.clip(values, *limits[column])
             )
             panel.set(xlabel=SCAN_LABEL, ylabel=FREQUENCY if column == 0 else "")
             figure.colorbar(mesh, ax=panel, pad=0.02)
     axes[1].set_ylim(1, min(10.0, axes[1].get_ylim()[1]))
+    if axes[2].get_ylim()[0] < top - 40:
+        axes[2].set_ylim(top - 40, top + 2)
     worst = max(view.shown(name), key=lambda f: scans[f].worst_s11_db.max())
     index = int(np.round(scans[worst].worst_s11_db, 6).argmax())
     level = scans[worst].worst_s11_db[index]

@@ -31,7 +31,8 @@ def draw_weights(amplitude: Axes, phase: Axes, weights: Complexes, label: str) -
     relative = weights / weights[np.abs(weights).argmax()]
     driven = np.where(np.abs(relative) > 1e-6, 1.0, np.nan)
     marker = "o" if len(weights) <= 40 else ""
-    amplitude.plot(index, driven * decibels(np.abs(relative) ** 2), marker=marker, label=label)
+    dots = "." if np.isnan(driven).any() else ""  # a line would not show a port between two undriven ones
+    amplitude.plot(index, driven * decibels(np.abs(relative) ** 2), marker=marker or dots, label=label)
     phase.plot(
         index, driven * np.round(np.degrees(np.angle(relative)), 6), marker=marker or ".", linewidth=0.6
     )

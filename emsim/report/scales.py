@@ -178,5 +178,6 @@ def lighten(figure: Figure) -> None:
     for axes in filter(_is_plain, figure.axes):
         scales = _Scales(axes)
         axes.set_axis_off()
+        axes.set_title(axes.get_title(), y=1.0)  # or it would measure the ticks to find its place
         axes.add_artist(_Grid(scales))
         axes.add_artist(scales).set_clip_on(False)

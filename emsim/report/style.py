@@ -28,7 +28,6 @@ def styled() -> AbstractContextManager[None]:
     settings = {
         "font.size": 9.5,
         "axes.titlesize": 10,
-        "axes.titley": 1.0,  # or each title would measure its axes
         "axes.grid": True,
         "grid.color": "#E3E7EE",
         "axes.axisbelow": True,
@@ -105,7 +104,6 @@ def heat_map(axes: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike, **option
 def polar_axes(axes: Any, top: float, title: str, depth: float = 30) -> None:
     """Zero at the right, and gain in rings of 10 dB."""
     outer = 5 * math.ceil(top / 5)
-    axes.set(ylim=(outer - depth, outer), yticks=np.arange(outer - depth + 10, outer + 1, 10))
-    axes.set_title(title, y=1.08)
+    axes.set(ylim=(outer - depth, outer), yticks=np.arange(outer - depth + 10, outer + 1, 10), title=title)
     axes.set_thetagrids(range(0, 360, 30), [f"{(a + 179) % 360 - 179}°" for a in range(0, 360, 30)])
     axes.set_rlabel_position(135)

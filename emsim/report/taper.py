@@ -57,25 +57,10 @@ def _scores_figure(view: View) -> Figure:
     figure, axes = panels(3, 3)
     for panel, curve in zip(axes, CURVES, strict=True):
         for name in view.tapered:
-            colour = view.colour(name)
-            frequencies = view.results.frequencies(name)
-            against_frequency(
-                panel,
-                frequencies,
-                view.series(name, f"taper_rms_{curve}"),
-                color=colour,
-                marker="o",
-                markersize=3,
-                label=short(name),
-            )
-            against_frequency(
-                panel,
-                frequencies,
-                view.series(name, f"uncoupled_taper_rms_{curve}"),
-                color=colour,
-                marker="x",
-                linestyle=":",
-            )
+            frequencies, colour = view.results.frequencies(name), view.colour(name)
+            coupled, alone = (view.series(name, f"{x}taper_rms_{curve}") for x in ("", "uncoupled_"))
+            against_frequency(panel, frequencies, coupled, color=colour, marker="o", ms=3, label=short(name))
+            against_frequency(panel, frequencies, alone, color=colour, marker="x", linestyle=":")
         panel.set(title=curve, ylim=(0, None))
     axes[0].set_ylabel("RMS difference from f(x) / f(0)")
     legend(figure, 6)

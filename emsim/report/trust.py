@@ -29,7 +29,7 @@ def _balance_figure(view: View) -> Figure:
             label=short(name),
             color=view.colour(name),
         )
-    axes.set_ylabel("Radiated and lost / accepted power")
+    axes.set_ylabel("Power balance")
     legend(figure, 5)
     return figure
 
