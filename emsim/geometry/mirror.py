@@ -23,12 +23,8 @@ class Mirror:
     sign: Floats  # -1 where that one runs the other way
 
     def image(self, values: Complexes) -> Complexes:
-        """Of columns of currents or volts on the segments."""
-        return self.sign[:, None] * values[self.partner]
-
-    def seen_in(self, matrices: Complexes) -> Complexes:
-        """The image of matrices (..., segments, segments) between currents and volts."""
-        return matrices[..., self.partner[:, None], self.partner] * np.outer(self.sign, self.sign)
+        """Of currents or volts, (..., segments, columns)."""
+        return self.sign[:, None] * values.take(self.partner, axis=-2)
 
     @cached_property
     def half(self) -> Indices:

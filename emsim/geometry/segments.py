@@ -106,11 +106,11 @@ class Segments:
         graph = coo_array((self.lengths / self.radius, tuple(nodes)), shape=(size, size)).tocsr()
         for start in range(0, min(len(first), 20_000), 200):
             part = slice(start, start + 200)
-            for end in nodes:
-                distance = dijkstra(graph, directed=False, indices=end[first[part]], limit=radii)
-                result[part] |= np.isfinite(distance[np.arange(len(distance)), nodes[:, second[part]]]).any(
-                    axis=0
-                )
+            starts, row = np.unique(nodes[:, first[part]], return_inverse=True)
+            distance = dijkstra(graph, directed=False, indices=starts, limit=radii)
+            result[part] = np.isfinite(distance[row.reshape(2, 1, -1), nodes[:, second[part]]]).any(
+                axis=(0, 1)
+            )
         return result
 
     def placed(self, rotation: Floats, position: Floats) -> "Segments":

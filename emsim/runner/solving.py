@@ -116,7 +116,7 @@ class _Run:
             self.solved.add(case.key)
         if outcome.solution and self.draft is not None:
             packed = {solution_key(case.key): outcome.solution, case.key: outcome.evaluations}
-            self.draft.add(case.key, lambda key: unpack(packed[key]))
+            self.draft.add(case.key, lambda key: unpack(packed[key], copy=False))
         if case.plan.role == "array":
             for note in outcome.notes:
                 self.notes.setdefault((case.plan.of or case.name, without_numbers(note)), f"{case}: {note}")

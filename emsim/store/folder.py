@@ -28,7 +28,7 @@ from emsim.formats.text import PARTIAL, make_folder, replacing, write_file
 from emsim.store import casefile
 from emsim.store.casefile import DAMAGE, NewerFormat
 from emsim.store.hdf5 import open_object, read_group
-from emsim.store.loose import file_content, read_packed
+from emsim.store.loose import read_packed, write_packed
 from emsim.store.results import RESULTS, Results, open_hdf5
 from emsim.store.tree import Group, pack, unpack
 from emsim.store.writing import Draft
@@ -60,7 +60,7 @@ class Survey:
         """A solution, or a case's excitations. `files` are those that are open already."""
         path, name = self.places[key]
         if not name:
-            return unpack(read_packed(path) or b"")
+            return unpack(read_packed(path) or b"", copy=False)
         with contextlib.nullcontext(files[path]) if path in files else open_hdf5(path) as file:
             if key == solution_key(key):
                 return read_group(open_object(file, name), without={"excitations"}, labelled=True)
@@ -220,7 +220,7 @@ class RunFolder:
         name = f"{SOLUTION}{key}.h5" if key == solution_key(key) else f"{key}.h5"
         # A small file is quickly solved again, and its checksum shows any damage.
         with replacing(self.work / name, sync=len(content) > 1_000_000) as path:
-            path.write_bytes(file_content(content))
+            write_packed(path, content)
 
     def mark_failed(self, key: str, reason: str, traceback: str) -> str:
         """Returns the reason, with the place of any traceback."""

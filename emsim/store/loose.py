@@ -24,9 +24,13 @@ def _header() -> bytes:
     return buffer.getvalue()
 
 
-def file_content(packed: bytes) -> bytes:
-    content = b"".join([_header(), packed, len(packed).to_bytes(8), _MARK])
-    return content + zlib.crc32(content).to_bytes(4)
+def write_packed(path: Path, packed: bytes) -> None:
+    checksum = 0
+    with path.open("wb") as file:
+        for part in (_header(), packed, len(packed).to_bytes(8), _MARK):
+            file.write(part)
+            checksum = zlib.crc32(part, checksum)
+        file.write(checksum.to_bytes(4))
 
 
 def read_packed(path: Path) -> memoryview | None:

@@ -64,7 +64,8 @@ def pack(group: Group) -> bytes:
     return b"".join([len(text).to_bytes(8), text, *contents])
 
 
-def unpack(content: bytes | memoryview) -> Group:
+def unpack(content: bytes | memoryview, copy: bool = True) -> Group:
+    """Without a `copy`, the values take no memory of their own, and are fit only to be written out."""
     place = 8 + int.from_bytes(content[:8])
 
     def restored(outline: Any) -> Any:
@@ -74,7 +75,8 @@ def unpack(content: bytes | memoryview) -> Group:
         units, dimensions, values = outline
         if not isinstance(values, str):
             kind, shape = values
-            values = np.frombuffer(content, kind, math.prod(shape), place).reshape(shape).copy()
+            values = np.frombuffer(content, kind, math.prod(shape), place).reshape(shape)
+            values = values.copy() if copy else values
             place += values.nbytes
         return Dataset(values, units, dimensions)
 

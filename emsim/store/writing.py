@@ -24,24 +24,23 @@ LIBRARIES = ("PyNEC", "numpy", "scipy", "numba", "h5py", "joblib")
 
 
 class _Forgiving(io.FileIO):
-    """Keeps a failed write from HDF5, which cannot close a file safely after one, for `verify` to raise."""
+    """Keeps a failed or stopped write from HDF5, which cannot close safely after one; `verify` raises it."""
 
-    failure: OSError | None = None
+    failure: BaseException | None = None
 
     def write(self, data: Any) -> int:
-        view = memoryview(data).cast("B")
-        rest = view
-        while len(rest) and self.failure is None:
-            try:
+        try:
+            rest = memoryview(data).cast("B")
+            while len(rest) and self.failure is None:
                 rest = rest[super().write(rest) :]
-            except OSError as error:
-                self.failure = error
-        return len(view)
+        except BaseException as error:
+            self.failure = error
+        return len(data)
 
     def truncate(self, size: int | None = None) -> int:
         try:
             return super().truncate(size)
-        except OSError as error:
+        except BaseException as error:
             self.failure = self.failure or error
             return size or 0
 

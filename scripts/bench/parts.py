@@ -54,10 +54,11 @@ def solve(repeats: int, peers: bool) -> Iterator[Row]:
     fast, slow = harness.ours("dta5"), harness.ours("nec", repeats)
     time, s = fast["fresh"], emsim.solve(works.line(), works.FREQUENCY).s
     yield "DTA5, 31 ports, a new frequency: coupled", f"{1e3 * time:.1f} ms, {fast['megabytes']:.0f} MB", ""
-    share = fast["again"] / time
+    yield "  a new element too, with its checks", f"{1e3 * fast['element']:.1f} ms", ""
+    share = fast["again"] / fast["element"]
     yield (
         "  another layout at that frequency",
-        f"{1e3 * fast['again']:.1f} ms, {share:.2f} of it",
+        f"{1e3 * fast['again']:.1f} ms, {share:.2f} of that",
         _target("under 0.5", share < 0.5),
     )
     miss = np.abs(emsim.solve(works.line(), works.FREQUENCY, "nec").s - s).max()

@@ -70,16 +70,15 @@ def first() -> dict[str, float]:
 
 
 def dta5() -> dict[str, float]:
-    """Each repeat has a frequency, an element and an array that the process has not seen."""
+    """Each repeat is a new element; then a frequency and an array that are new; then only a new layout."""
     _warm()
-    fresh, again = [], []
-    for repeat in range(1, 22):
-        height = 0.019 + repeat * 1e-9
-        fresh.append(_seconds(emsim.solve, line(bowtie_height=height), FREQUENCY + repeat))
-        again.append(
-            _seconds(emsim.solve, line(0.1 + repeat / 100, bowtie_height=height), FREQUENCY + repeat)
-        )
-    return {"fresh": _median(fresh), "again": _median(again)}
+    times: dict[str, list[float]] = {"element": [], "fresh": [], "again": []}
+    for repeat in range(1, 62):
+        steps = {"element": (0.1, -repeat), "fresh": (0.1, repeat), "again": (0.1 + repeat / 300, repeat)}
+        for name, (pedestal, hertz) in steps.items():
+            array = line(pedestal, bowtie_height=0.019 + repeat * 1e-9)
+            times[name].append(_seconds(emsim.solve, array, FREQUENCY + hertz))
+    return {name: _median(values) for name, values in times.items()}
 
 
 def nec(repeats: int) -> dict[str, float]:

@@ -44,7 +44,8 @@ def assert_same(one, other):
 
 
 def test_a_group_comes_back_from_its_file_in_cases(tmp_path):
-    (path := tmp_path / "a.h5").write_bytes(content := loose.file_content(pack(sample())))
+    loose.write_packed(path := tmp_path / "a.h5", pack(sample()))
+    content = path.read_bytes()
     assert_same(sample(), found := unpack(loose.read_packed(path)))
     assert type(found.attrs["port"]) is int
     with h5py.File(path) as file:

@@ -170,20 +170,21 @@ class Samples:
     cores: Complexes
     left: Complexes | None = None
     right: Complexes | None = None
+    mirror: Mirror | None = None  # with one, they are followed by their images in it
 
-    def __matmul__(self, columns: Complexes) -> Complexes:
+    def _times(self, columns: Complexes) -> Complexes:
         product = self.cores @ (columns if self.right is None else self.right @ columns)
         return product if self.left is None else self.left @ product
 
-    def seen_in(self, mirror: Mirror) -> "Samples":
-        if self.left is None or self.right is None:
-            return Samples(mirror.seen_in(self.cores))
-        return Samples(self.cores, mirror.image(self.left), mirror.image(self.right.T).T)
+    def __matmul__(self, columns: Complexes) -> Complexes:
+        if self.mirror is None:
+            return self._times(columns)
+        own, images = np.split(self._times(np.hstack([columns, self.mirror.image(columns)])), 2, axis=2)
+        return np.concatenate([own, self.mirror.image(images)])
 
     def transposed(self) -> "Samples":
-        return Samples(
-            self.cores.transpose(0, 2, 1), *(x if x is None else x.T for x in (self.right, self.left))
-        )
+        left, right = (x if x is None else x.T for x in (self.right, self.left))
+        return Samples(self.cores.transpose(0, 2, 1), left, right, self.mirror)
 
 
 def sample_blocks(poses: Poses, which: Indices, orders: Indices, accuracy: float) -> Iterator[Samples]:

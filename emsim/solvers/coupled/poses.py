@@ -154,18 +154,18 @@ def find_pairs(
     return Pairs(test, source, poses, i[order], j[order], starts)
 
 
-def representatives(poses: Poses, most: int) -> Indices:
+def representatives(poses: Poses, most: int, reversed_axes: tuple[int, ...] = ()) -> Indices:
     """Poses that stand for the rest: the nearest, then each time the one least like any so far.
 
     Two poses differ by how far the source moves between them, over its clearance. Remote poses count
-    for less, as their fields are weaker.
+    for less, as their fields are weaker. With `reversed_axes`, each stands for its image in those too.
     """
     pool = np.arange(len(poses))
     if len(pool) > 4000:
         pool = np.union1d(np.argpartition(poses.clearance, 3000)[:3000], pool[:: len(pool) // 1000])
     radius = poses.source.segments.bounding_radius
     rotations = poses.rotations(pool)
-    features = poses.shifts[pool] + rotations @ poses.source.segments.box[0]
+    features = poses.shifts[pool] + rotations @ poses.source.segments.box[0] - poses.test.segments.box[0]
     if len(poses.distinct_rotations) > 1:
         features = np.column_stack([features, rotations.reshape(-1, 9) * radius / np.sqrt(2)])
     clearance = np.maximum(poses.clearance[pool], 1e-12)
@@ -173,9 +173,11 @@ def representatives(poses: Poses, most: int) -> Indices:
     importance = np.sqrt(scale / (clearance + radius))
     unlike = np.full(len(pool), 2.0)
     chosen = [int(clearance.argmin())]
-    while len(chosen) < most:
-        moved = features - features[chosen[-1]]
-        unlike = np.minimum(unlike, np.sqrt(np.einsum("ij,ij->i", moved, moved)) / clearance)
+    flips = np.ones((2 if reversed_axes else 1, 1, features.shape[1]))
+    flips[-1, 0, list(reversed_axes)] = -1
+    while len(chosen) * len(flips) < most:
+        moved = features - flips * features[chosen[-1]]
+        unlike = np.minimum(unlike, np.sqrt(np.einsum("fij,fij->fi", moved, moved).min(axis=0)) / clearance)
         best = int((unlike * importance).argmax())
         if unlike[best] * importance[best] < 0.4:
             break

@@ -114,10 +114,10 @@ def prepare(array: Array, frequency: float, method: Method, mutual: bool = True)
                     f"elements {i + 1} and {j + 1} are a small fraction of a segment's length apart"
                 )
             links.append((pairs, orders))
-            chosen = representatives(pairs.poses, SAMPLED // (2 if reversal else 1))
+            chosen = representatives(pairs.poses, SAMPLED, reversal.axes if reversal else ())
             samples += [(test, source, x) for x in sample_blocks(pairs.poses, chosen, orders, tolerance)]
     if reversal is not None:
-        samples += [(test, source, x.seen_in(reversal.mirror)) for test, source, x in samples]
+        samples = [(test, source, replace(x, mirror=reversal.mirror)) for test, source, x in samples]
     modes = find_modes([family.model for family in found], samples, reversal.mirror if reversal else None)
     return Prepared(found, links, modes, structures, reversal)
 

@@ -21,6 +21,7 @@ SAME = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Reversal:
+    axes: tuple[int, ...]  # of the element's own, those that it reverses
     mirror: Mirror
     port_parities: Floats  # 1 or -1
 
@@ -37,9 +38,9 @@ def _of_model(model: ElementModel, axes: tuple[int, ...]) -> Reversal | None:
     is_kept = (
         _is_same(image, model.driven * parities)
         and _is_same(mirror.image(receiving.T), receiving.T * parities)
-        and _is_same(mirror.seen_in(scattering), scattering)
+        and _is_same(mirror.image(scattering), mirror.image(scattering.T).T)
     )
-    return Reversal(mirror, parities) if is_kept else None
+    return Reversal(axes, mirror, parities) if is_kept else None
 
 
 def find_reversal(array: Array, found: list[Family]) -> Reversal | None:
