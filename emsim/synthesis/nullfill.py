@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from emsim import validate
 from emsim.constants import Complexes, Floats, Indices
@@ -170,6 +169,8 @@ def epsilon_for_depth(
             f"a null depth of {wanted:g} dB is out of reach: moving these roots gives more than "
             f"{reached.min():.2f} dB and at most {reached[0]:.0f} dB; choose a depth between"
         )
+    from scipy.optimize import brentq  # slow to load, and few runs fill a null to a depth
+
     first = int(np.argmax(reached < wanted))
     return float(
         np.exp(brentq(lambda step: deepest(step) - wanted, steps[first - 1], steps[first], xtol=1e-6))

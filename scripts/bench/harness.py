@@ -28,9 +28,9 @@ class Usage:
 def watched(*command: object, **environment: str) -> Usage:
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         start, peak, own = time.perf_counter(), 0, 0
-        process = psutil.Popen(
-            [str(word) for word in command], stdout=out, stderr=errors, env=os.environ | environment
-        )
+        # emsim keeps its bytecode, as it does once installed, and as the peers do.
+        settings = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+        process = psutil.Popen([str(word) for word in command], stdout=out, stderr=errors, env=settings)
         family, looked = [process], start
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -16,8 +17,10 @@ class _OptionalCache(FunctionCache):
     """A cache that is full, read-only or damaged costs a compilation, and never the solve."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba's own method first readies its whole compiler, which costs each process half a second.
         with contextlib.suppress(Exception):
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
