@@ -16,8 +16,9 @@ from emsim.geometry.ground import Ground
 from emsim.geometry.proximity import encounters
 from emsim.geometry.segments import Segments
 from emsim.solvers.wires import collocation, galerkin, kernels
+from emsim.solvers.wires.basis import Junctions
 from emsim.solvers.wires.green import Green
-from emsim.solvers.wires.shapes import Dipoles, as_dipoles, as_tubes, basis_functions, gauss
+from emsim.solvers.wires.shapes import Dipoles, as_dipoles, as_tubes, gauss
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +40,17 @@ class Mesh:
         """`upright` is the ground's normal in the element's coordinates."""
         segments = element.segments
         if grounded is None:
-            grounded, flags = cls._in_free_space(element)
+            grounded, flags, junctions = cls._in_free_space(element)
         else:
-            flags = cls._flags(element, grounded, upright)
-        basis = basis_functions(segments, k, grounded, cls.has_caps)
-        return cls(segments, k, grounded, element.extended_kernel, basis, flags)
+            flags, junctions = cls._flags(element, grounded, upright), Junctions(segments, grounded)
+        return cls(segments, k, grounded, element.extended_kernel, junctions.basis(k, cls.has_caps), flags)
 
     @classmethod
     @functools.lru_cache(maxsize=32)
-    def _in_free_space(cls, element: Element) -> tuple[Floats, Floats]:
-        """`grounded` and `flags`, which serve at every frequency."""
+    def _in_free_space(cls, element: Element) -> tuple[Floats, Floats, Junctions]:
+        """`grounded`, `flags` and the junctions, which serve at every frequency."""
         grounded = np.zeros(2 * element.segment_count, dtype=bool)
-        return grounded, cls._flags(element, grounded, None)
+        return grounded, cls._flags(element, grounded, None), Junctions(element.segments, grounded)
 
     def __len__(self) -> int:
         return len(self.segments)
