@@ -78,18 +78,14 @@ class DrivenArray:
     @cached_property
     def near_cut(self) -> NearCut | None:
         """Of a density taper of four or more elements under uniform drive."""
-        equal = (
-            self.excitation.changed(
-                compensate=False, drive=None, port_weights=None, errors=None, broadside=False
-            )
-            == Excitation()
+        array = self.array
+        is_tapered = array.layout.taper is not None and not array.aperture.planar and len(array.driven) >= 4
+        if not (is_tapered and self.solution.radiator.has_currents):
+            return None
+        plain = self.excitation.changed(
+            compensate=False, drive=None, port_weights=None, errors=None, broadside=False
         )
-        tapered = (
-            self.array.layout.taper is not None
-            and not self.array.aperture.planar
-            and len(self.array.driven) >= 4
-        )
-        if not (equal and tapered and self.solution.radiator.has_currents):
+        if plain != Excitation():
             return None
         return cut_within(SCORED_WITHIN, self.solution, self.cut_distance, self.drive)
 

@@ -336,6 +336,8 @@ class Excitation:
 
     def fed(self, array: Array) -> Floats:
         """Which ports have not failed."""
+        if not self.failed:
+            return np.full(array.port_count, True)
         if strays := sorted(set(self.failed) - set((array.driven + 1).tolist())):
             raise InputError(
                 f"failed names element {strays[0]}, but that is no driven element; they count from 1 "

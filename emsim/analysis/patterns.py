@@ -39,7 +39,7 @@ class Beam:
 
 def lobes(angles: Floats, level: Floats) -> tuple[Indices, Floats, Floats]:
     """Index, angle and level of each maximum, refined by a parabola. A rising end counts as one."""
-    padded = np.r_[-np.inf, level, -np.inf]
+    padded = np.concatenate([[-np.inf], level, [-np.inf]])
     index = np.flatnonzero((padded[1:-1] > padded[:-2]) & (padded[1:-1] >= padded[2:]))
     inner = np.clip(index, 1, len(level) - 2)
     before, at, after = level[inner - 1], level[inner], level[inner + 1]
@@ -63,11 +63,13 @@ def _flank(angles: Floats, level: Floats, half_power: float) -> tuple[float, int
 
 def _lobe_at(start: int, level: Floats, tops: Indices) -> int:
     """Which of the `tops` lies uphill from a sample. From a null, it is the higher of the two beside it."""
-    beside = np.unique(np.clip(np.searchsorted(tops, start) - np.arange(2), 0, len(tops) - 1))
-    uphill = [
-        level[min(start, top) : max(start, top) + 1].min() >= level[start] - 1e-9 for top in tops[beside]
-    ]
-    return int(beside[np.argmax(np.where(uphill, level[tops[beside]], -np.inf))])
+
+    def height_if_uphill(which: int) -> float:
+        first, last = sorted((start, tops[which]))
+        return level[tops[which]] if level[first : last + 1].min() >= level[start] - 1e-9 else -np.inf
+
+    after = int(np.searchsorted(tops, start))
+    return max(max(after - 1, 0), min(after, len(tops) - 1), key=height_if_uphill)
 
 
 def measure(angles: ArrayLike, level_db: ArrayLike, aim: float = 0.0, is_aimed: bool = False) -> Beam:
@@ -199,15 +201,14 @@ def cut_in(
 ) -> Cut:
     """`cut`, in any frame."""
     first, second = (angles, at) if plane in ("along", "theta") else (at, angles)
-    directions, *axes = spherical(first, second)
     if plane in ("along", "across"):
         directions = frame.direction(first, second)
-    field = solution.field(directions, drive)
-    spherical_field = (
-        FarField.of(field, directions)
-        if plane in ("along", "across")
-        else FarField(*((field * axis).sum(axis=-1) for axis in axes))
-    )
+        field = solution.field(directions, drive)
+        spherical_field = FarField.of(field, directions)
+    else:
+        directions, *axes = spherical(first, second)
+        field = solution.field(directions, drive)
+        spherical_field = FarField(*((field * axis).sum(axis=-1) for axis in axes))
     powers = solution.accepted_power(drive), drive.available_power
     return Cut(
         angles,

@@ -58,7 +58,7 @@ class Aperture:
         distance = self.points @ self.frame.up
         return distance - (distance.max() + distance.min()) / 2
 
-    @property
+    @cached_property
     def is_deep(self) -> bool:
         """Whether its elements stand at different distances along boresight, beyond a survey's errors."""
         return bool(np.ptp(self.points @ self.frame.boresight) > 2 * self.slack)

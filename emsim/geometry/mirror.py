@@ -33,20 +33,22 @@ class Mirror:
 
     def part(self, values: Complexes, parity: int) -> Complexes:
         """The even part (1) or the odd part (-1) of columns on the segments, in an orthonormal basis."""
-        own, other, weights, signs = self._pairs(parity)
+        own, other, weights, signs = self._pairs[parity]
         return weights * (values[own] + signs * values[other])
 
     def whole(self, parts: Complexes, parity: int) -> Complexes:
         """The columns on the segments that have only these `parts`."""
-        (own, other, weights, signs), out = (
-            self._pairs(parity),
-            np.zeros((len(self.partner), parts.shape[1]), complex),
-        )
+        own, other, weights, signs = self._pairs[parity]
+        out = np.zeros((len(self.partner), parts.shape[1]), complex)
         out[own] = weights * parts
         out[other] += weights * signs * parts
         return out
 
-    def _pairs(self, parity: int) -> tuple[Indices, Indices, Floats, Floats]:
+    @cached_property
+    def _pairs(self) -> dict[int, tuple[Indices, Indices, Floats, Floats]]:
+        return {parity: self._paired(parity) for parity in (1, -1)}
+
+    def _paired(self, parity: int) -> tuple[Indices, Indices, Floats, Floats]:
         is_paired = self.partner[self.half] != self.half
         kept = is_paired | (self.sign[self.half] == parity)
         own, weights = self.half[kept], np.where(is_paired[kept], np.sqrt(0.5), 0.5)

@@ -91,12 +91,12 @@ class Results:
         self.close()
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.path.resolve(), dict(self._remembered)
+        return self.path.resolve(), dict(self._keys), dict(self._remembered)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """Another process opens the file for itself."""
         self._open(state[0], _latest_study)
-        self._remembered = state[1]
+        self._keys, self._remembered = state[1:]
 
     def close(self) -> None:
         self._file.close()

@@ -24,8 +24,11 @@ def _reflection(case: DrivenArray) -> np.ndarray:
     return np.abs(case.solution.active_reflection(case.drive))
 
 
+_taper_fits = functools.lru_cache(maxsize=1)(fit_taper)
+
+
 def _taper_rms(curve: str) -> Metric:
-    return lambda case: None if case.near_cut is None else fit_taper(case.array, case.near_cut)[curve].rms
+    return lambda case: None if case.near_cut is None else _taper_fits(case.array, case.near_cut)[curve].rms
 
 
 def _of(variant: str, metric: Metric) -> Metric:

@@ -15,7 +15,7 @@ from emsim.solvers.wires import kernels
 from emsim.solvers.wires.green import Green
 
 _MIX = np.random.default_rng(0).integers(0, 2**63, 15, dtype=np.int64) | 1
-_OBLIQUE = np.array([np.e, np.pi, 1.0])
+_OBLIQUE = np.array([np.exp(1), np.pi, 1.0])
 
 
 @dataclass(frozen=True, eq=False)

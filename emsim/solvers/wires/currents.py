@@ -67,7 +67,11 @@ class WireCurrents(Radiator):
         batch = Batch(dipoles.points, vectors, np.zeros((3, 1)), np.eye(terms.shape[2])[None])
         return batch, np.repeat(segments.centres, order, axis=0)
 
-    def pattern(self, waves: Complexes | None) -> Pattern:
+    def _batches(self, waves: Complexes | None) -> tuple[list[Batch], Floats | None]:
+        """With the dipoles' places, if a radial screen needs them. The latest drive's are remembered."""
+        key = (waves.dtype, waves.tobytes()) if waves is not None and waves.shape[1] == 1 else None
+        if key is not None and (latest := vars(self).get("_latest")) and latest[0] == key:
+            return latest[1]
         amplitudes = [
             group.coefficients if waves is None else group.coefficients @ waves for group in self.groups
         ]
@@ -79,6 +83,12 @@ class WireCurrents(Radiator):
             batches = [
                 b for group, x in zip(self.groups, amplitudes, strict=True) for b in group.batches(self.k, x)
             ]
+        if key is not None:
+            vars(self)["_latest"] = key, (batches, places)
+        return batches, places
+
+    def pattern(self, waves: Complexes | None) -> Pattern:
+        batches, places = self._batches(waves)
         width = max(len(b.vectors) + len(b.amplitudes) + b.amplitudes[0].size for b in batches)
 
         def in_free_space(directions: Floats, weights: Complexes | None = None) -> Complexes:
@@ -90,7 +100,7 @@ class WireCurrents(Radiator):
             return total * (-1j * ETA0 * self.k / (4 * np.pi))
 
         def towards(directions: Floats) -> Complexes:
-            out = np.empty((len(directions), 3, amplitudes[0].shape[2]), dtype=complex)
+            out = np.empty((len(directions), 3, batches[0].amplitudes.shape[2]), dtype=complex)
 
             def fill(part: slice) -> None:
                 if self.ground is None:
