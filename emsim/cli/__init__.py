@@ -67,9 +67,9 @@ def _leave(stop: Stopped, words: Sequence[str]) -> int:
     return 128 + stop.number
 
 
-def _run(command: Callable[..., object], program: str, words: list[str]) -> int:
+def _run(command: Callable[..., object], program: str, words: list[str], is_ours: bool) -> int:
     try:
-        command(words, prog_name=program)
+        command(words, prog_name=program, obj={"is_ours": is_ours})
     except EmsimError as error:
         say(f"error: {error}")
         return 1 if isinstance(error, SolverError) else 2
@@ -90,11 +90,12 @@ def _run(command: Callable[..., object], program: str, words: list[str]) -> int:
 def main(
     arguments: Sequence[str] | None = None, *, command: Callable[..., object] = app, program: str = "emsim"
 ) -> NoReturn:
-    if arguments is None:  # the process is ours
+    is_ours = arguments is None  # and not the process of a program that calls this
+    if is_ours:
         collect_seldom()
     words, signals = list(sys.argv[1:] if arguments is None else arguments), _Signals()
     try:
-        status = _run(command, program, words)
+        status = _run(command, program, words, is_ours)
     except BaseException:
         if signals.stop is None:
             raise

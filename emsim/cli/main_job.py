@@ -1,19 +1,29 @@
 """The command of scripts/run_dta.py."""
 
-import contextlib
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Option
 
-from emsim.cli.commands import SETTINGS, Changes, Jobs, Overwrite, Report, Scheduler, Shard, Solver
+from emsim.cli.commands import (
+    SETTINGS,
+    Changes,
+    Jobs,
+    Overwrite,
+    Report,
+    Scheduler,
+    Shard,
+    Solver,
+    prepare_workers,
+)
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 @app.command(context_settings=SETTINGS)
 def main_job(
+    context: typer.Context,
     count: Annotated[int | None, Option(metavar="N", help="Elements in each array. Default: 31.")] = None,
     length: Annotated[
         str | None, Option(metavar="L", help='Between the end elements, such as "4.2 m". Default: 6.995 m.')
@@ -60,14 +70,11 @@ def main_job(
     of the pedestals, then the Taylor levels, then the tables. The folder gets report.html, explore.html, and
     the study as dta.toml, ready for emsim run or emsim submit.
     """
-    from emsim.runner.pool import starting_early
+    prepare_workers(context)
+    from emsim.cli import studies
+    from emsim.study.density import Numbers, study_text
 
-    with contextlib.nullcontext() if scheduler or shard else starting_early(jobs):
-        from emsim.cli import studies
-        from emsim.study.density import Numbers, study_text
-
-        shapes = tuple(pedestal or ()), band, step, element, tuple(taylor or ()), nbar, tuple(table or ())
-        text = study_text(Numbers(count, length, *shapes))
-        asked = studies.Asked(str(output / "dta.toml"), solver, changes or (), text)
-        status = studies.run(asked, output, jobs, shard, scheduler, overwrite, report)
-    raise typer.Exit(status)
+    shapes = tuple(pedestal or ()), band, step, element, tuple(taylor or ()), nbar, tuple(table or ())
+    text = study_text(Numbers(count, length, *shapes))
+    asked = studies.Asked(str(output / "dta.toml"), solver, changes or (), text)
+    raise typer.Exit(studies.run(asked, output, jobs, shard, scheduler, overwrite, report))

@@ -1,10 +1,9 @@
 """Tasks on joblib's worker processes or a Dask cluster, where a dying worker costs only its own task."""
 
 import contextlib
+import gc
 import logging
-import multiprocessing.resource_tracker
 import os
-import signal
 import sys
 import threading
 import time
@@ -19,6 +18,7 @@ from joblib.externals.loky.backend import resource_tracker
 
 from emsim import resources
 from emsim.errors import InputError
+from emsim.runner.forking import deaf_children
 
 R = TypeVar("R")
 Task = Callable[[], tuple[Any, ...]]
@@ -28,10 +28,13 @@ Task = Callable[[], tuple[Any, ...]]
 def _follow_parent(parent: int) -> None:
     """In a worker: leave as soon as the run does, however it ends."""
     resources.collect_seldom()
+    gc.freeze()  # what it has loaded so far will stay
 
     def watch() -> None:
-        while os.getppid() == parent and psutil.pid_exists(parent):  # Windows keeps a dead parent's number
-            time.sleep(0.2)
+        with contextlib.suppress(psutil.Error):
+            run = psutil.Process(parent)
+            while run.is_running() and run.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -40,21 +43,6 @@ def _follow_parent(parent: int) -> None:
 def _call(index: int, threads: int, function: Callable[..., R], arguments: tuple[Any, ...]) -> tuple[int, R]:
     with resources.limit_threads(threads):
         return index, function(*arguments)
-
-
-@contextlib.contextmanager
-def _deaf_children() -> Iterator[None]:
-    """Workers started here never see Ctrl-C, which goes to the whole process group; the run stops them."""
-    if not hasattr(signal, "pthread_sigmask"):  # Windows
-        yield
-        return
-    for tracker in (resource_tracker, multiprocessing.resource_tracker):
-        tracker.ensure_running()  # starting one later would unblock the signal
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class Pool:
@@ -94,7 +82,8 @@ class Pool:
                 begun.append(index)
                 yield joblib.delayed(_call)(index, self.threads, function, task())
 
-        with _deaf_children():
+        resource_tracker.ensure_running()  # starting it later would let workers see Ctrl-C
+        with deaf_children():
             stream = self._parallel(at_once)(calls())
         try:
             yield stream
@@ -199,18 +188,6 @@ def dask_pool(address: str) -> Iterator[DaskPool]:
                 f"the workers at {address} lack emsim {_worker_version()}; install it on each of them"
             )
         yield DaskPool(client)
-
-
-def _load_solvers() -> None:
-    from emsim.runner.work import load_kernels
-
-    load_kernels()
-
-
-def starting_early(jobs: int | None) -> contextlib.AbstractContextManager[object]:
-    """For a run of many small cases: its workers load the solvers while the caller does."""
-    pool = local_pool(jobs, resources.cores())
-    return pool.meanwhile(_load_solvers, [tuple] * pool.workers)
 
 
 def local_pool(jobs: int | None, tasks: int, memory: int = 0, room: int | None = None) -> Pool:

@@ -4,7 +4,10 @@ import os
 import random
 import resource
 import signal
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -79,6 +82,18 @@ def test_serial_parallel_and_direct_solves_agree(start, cli, serial):
         name = "line[count=12]"
         assert results.s(name)[2] == pytest.approx(emsim.solve(results.study.arrays[name], 3e8).s, abs=1e-11)
     assert [row["layout.count"] for row in rows_of("run/summary.csv")] == ["1"] * 4 + ["3"] * 4 + ["12"] * 4
+
+
+@pytest.mark.parametrize("temporary", ["tmp", "too-long-for-a-socket" * 6])
+def test_workers_run_the_same_emsim_whatever_the_folders_hold(start, serial, tmp_path, temporary):
+    (tmp_path / "emsim").mkdir()
+    (tmp_path / "emsim/__init__.py").write_text("raise SystemExit('another emsim')")
+    (tmp_path / temporary).mkdir()
+    command = [Path(sys.executable).with_name("emsim"), "run", "s.toml", "-o", "run", "--no-report"]
+    environment = os.environ | {"TMPDIR": str(tmp_path / temporary)}
+    ran = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
+    assert (ran.returncode, ran.stderr.splitlines()[-2]) == (0, "Solved 12 cases; reused 0; 0 failed.")
+    assert_same_results(serial, "run")
 
 
 def test_shards_at_once_then_status_and_merge(start, cli, serial):
@@ -169,7 +184,7 @@ def test_a_crash_in_native_code_fails_only_its_own_case(start, cli, tmp_path, jo
     assert "Solved 1 case; reused 3; 0 failed" in cli("run", "s.toml", "-o", "run", "--no-report").err
 
 
-@pytest.mark.parametrize(("limit", "named"), [(100_000, "cases/"), (500_000, "results.h5")])
+@pytest.mark.parametrize(("limit", "named"), [(50_000, "cases/"), (500_000, "results.h5")])
 @pytest.mark.slow
 def test_a_full_disk_is_named_and_mended(start, cli, serial, tmp_path, limit, named):
     ran = finish(start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))))
@@ -181,7 +196,7 @@ def test_a_full_disk_is_named_and_mended(start, cli, serial, tmp_path, limit, na
 def test_damaged_case_files_are_named_and_mended(start, cli, serial, tmp_path):
     assert cli("run", "s.toml", "-o", "run", "--shard", "0/1").status == 0
     cut, flipped = case_files(tmp_path)[:2]
-    cut.write_bytes(cut.read_bytes()[:3000])
+    cut.write_bytes(cut.read_bytes()[: cut.stat().st_size * 2 // 3])
     content = bytearray(flipped.read_bytes())
     content[len(content) // 2] ^= 1
     flipped.write_bytes(content)

@@ -66,6 +66,17 @@ def test_forty_heights_need_one_model_until_the_uncoupled_solution_is_asked_for(
     assert solution.uncoupled() is solution.uncoupled()
 
 
+def test_a_new_process_takes_its_kernels_from_the_cache():
+    code = """
+import emsim
+from emsim.solvers.wires import kernels
+emsim.solve(emsim.Array(emsim.dipole(0.5, 0.001), emsim.layouts.uniform(2, 0.6)), 3e8)
+print(len(kernels.scatter.stats.cache_hits), len(kernels.scatter.stats.cache_misses))
+"""
+    emsim.solve(side_by_side(2), C0)
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1", "0"]
+
+
 def test_a_numba_cache_that_cannot_be_written_costs_only_time(tmp_path):
     done = subprocess.run(
         [
