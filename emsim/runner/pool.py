@@ -82,6 +82,8 @@ class Pool:
                 begun.append(index)
                 yield joblib.delayed(_call)(index, self.threads, function, task())
 
+        # joblib replaces a worker that has grown by 300 MB, which loses nothing, and warns from a thread.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         resource_tracker.ensure_running()  # starting it later would let workers see Ctrl-C
         with deaf_children():
             stream = self._parallel(at_once)(calls())

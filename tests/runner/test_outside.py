@@ -1,4 +1,4 @@
-"""Slurm's options, cgroups, and a machine with no fcntl."""
+"""Slurm's options, cgroups, a machine with no fcntl, and joblib's own habits."""
 
 import subprocess
 import sys
@@ -67,3 +67,18 @@ import emsim
 assert all(getattr(emsim, name) is not None for name in emsim.__all__)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_worker_that_grows_is_replaced_without_a_word():
+    code = """
+import builtins, os, time
+from emsim.runner.pool import Pool
+def grow(size):
+    builtins.kept = b"x" * size
+    time.sleep(1.1)  # joblib looks once a second
+    return os.getpid()
+print(len({pid for _, pid in Pool(2, 1).map(grow, [lambda n=n: (n,) for n in [0, 0, *[400_000_000] * 4]])}))
+"""
+    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert int(ran.stdout) > 2
+    assert ran.stderr == ""
