@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,40 +44,41 @@ class Group:
                 yield prefix + name, member.values
 
 
+def _outline(member: Group | Dataset, contents: list[Any]) -> Any:
+    """The datasets' bytes are added to `contents`."""
+    if isinstance(member, Group):
+        members = {name: _outline(x, contents) for name, x in member.members.items()}
+        return {"attrs": member.attrs, "members": members}
+    if isinstance(member.values, str):
+        return [member.units, member.dimensions, member.values]
+    values = np.asarray(member.values)
+    contents.append(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+    return [member.units, member.dimensions, [values.dtype.str, values.shape]]
+
+
 def pack(group: Group) -> bytes:
     """The length of an outline in JSON, the outline, and then each dataset's bytes in its order."""
     contents: list[Any] = []
-
-    def outline(member: Group | Dataset) -> Any:
-        if isinstance(member, Group):
-            return {
-                "attrs": member.attrs,
-                "members": {name: outline(x) for name, x in member.members.items()},
-            }
-        if isinstance(member.values, str):
-            return [member.units, member.dimensions, member.values]
-        values = np.asarray(member.values)
-        contents.append(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
-        return [member.units, member.dimensions, [values.dtype.str, values.shape]]
-
-    text = json.dumps(outline(group), default=np.generic.item).encode()
+    text = json.dumps(_outline(group, contents), default=np.generic.item).encode()
     return b"".join([len(text).to_bytes(8), text, *contents])
+
+
+def _restored(outline: Any, next_values: Callable[[str, list[int]], Any]) -> Any:
+    if isinstance(outline, dict):
+        members = {name: _restored(x, next_values) for name, x in outline["members"].items()}
+        return Group(outline["attrs"], members)
+    units, dimensions, values = outline
+    return Dataset(values if isinstance(values, str) else next_values(*values), units, dimensions)
 
 
 def unpack(content: bytes | memoryview, copy: bool = True) -> Group:
     """Without a `copy`, the values take no memory of their own, and are fit only to be written out."""
     place = 8 + int.from_bytes(content[:8])
 
-    def restored(outline: Any) -> Any:
+    def next_values(kind: str, shape: list[int]) -> Any:
         nonlocal place
-        if isinstance(outline, dict):
-            return Group(outline["attrs"], {name: restored(x) for name, x in outline["members"].items()})
-        units, dimensions, values = outline
-        if not isinstance(values, str):
-            kind, shape = values
-            values = np.frombuffer(content, kind, math.prod(shape), place).reshape(shape)
-            values = values.copy() if copy else values
-            place += values.nbytes
-        return Dataset(values, units, dimensions)
+        values = np.frombuffer(content, kind, math.prod(shape), place).reshape(shape)
+        place += values.nbytes
+        return values.copy() if copy else values
 
-    return restored(json.loads(bytes(content[8:place])))
+    return _restored(json.loads(bytes(content[8:place])), next_values)

@@ -1,5 +1,7 @@
 """Groups keep all that they hold through packing and HDF5, and a draft survives what befalls its file."""
 
+import gc
+
 import h5py
 import numpy as np
 import pytest
@@ -31,6 +33,16 @@ def sample():
         group.add(path, Dataset(values, "V", "x,y"))
     group.add("other units", Dataset(np.arange(4), "A", "x,y"))
     return group
+
+
+def test_packing_leaves_nothing_for_the_collector_which_runs_seldom():
+    gc.collect()
+    gc.disable()
+    try:
+        unpack(pack(sample()), copy=False)
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
 
 
 def assert_same(one, other):
