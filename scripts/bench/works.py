@@ -104,11 +104,12 @@ def excitation() -> dict[str, float]:
 def deck(path: str) -> dict[str, float]:
     """The whole solve of a deck, and the search for its peak alone."""
     gain = emsim.solve_deck(path).runs[0].gain_dbi
-    solution = emsim.solve(emsim.nec_element(path), "1296 MHz", "nec")
+    # A solution remembers its latest fields, so each search gets one that has worked out none.
+    solutions = [_solved(emsim.Array(emsim.nec_element(path)), 1296e6, "nec") for _ in range(5)]
     return {
         "gain": gain,
         "whole": _median(_seconds(emsim.solve_deck, path) for _ in range(5)),
-        "peak": _median(_seconds(solution.peak) for _ in range(5)),
+        "peak": _median(_seconds(solution.peak) for solution in solutions),
     }
 
 
