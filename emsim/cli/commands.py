@@ -7,7 +7,6 @@ import typer
 from typer import Argument, Option
 
 import emsim
-from emsim.runner.forking import fork_workers
 
 SETTINGS = {"help_option_names": ["-h", "--help"]}
 
@@ -41,6 +40,8 @@ Report = Annotated[bool, Option(help="Draw the report.")]
 def prepare_workers(context: typer.Context) -> None:
     """If the process is emsim's own, its workers load the solvers while it does."""
     if context.obj["is_ours"]:
+        from emsim.runner.forking import fork_workers
+
         fork_workers()
 
 
