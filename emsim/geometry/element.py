@@ -240,6 +240,14 @@ class Element:
     def segments(self) -> Segments:
         return _cut_up(self.wires)
 
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.wires, self.ports, self.lines, self.loads))
+
+    def __hash__(self) -> int:
+        """Worked out once, as every solve looks its elements up."""
+        return self._hash
+
     def __getstate__(self) -> dict[str, Any]:
         """Without what it has worked out, so that a worker's copies share their segments."""
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,7 +1,12 @@
 """What the server of forking.py loads first, for every worker."""
 
+import contextlib
+
 from emsim import resources
 
 resources.collect_seldom()
 
 from emsim.runner import pool, work  # noqa: E402, F401
+
+with contextlib.suppress(Exception):  # a worker will meet the same fault, and can report it
+    work.load_kernels()

@@ -14,6 +14,7 @@ from emsim import resources, validate
 from emsim.errors import InputError
 from emsim.observer import Observer
 from emsim.registry import METRICS
+from emsim.runner.parcels import Packer
 from emsim.runner.pool import DaskPool, Pool, dask_pool, local_pool
 from emsim.runner.scheduling import Job, require_fit, require_solvers, share, together, weight
 from emsim.runner.work import Outcome, work
@@ -96,6 +97,7 @@ class _Run:
         self.solved: set[str] = set()
         self.failed: dict[str, str] = {}
         self.notes: dict[tuple[str, str], str] = {}  # the first of each kind
+        self._packer = Packer()
 
     def needs_solving(self, case: Case) -> bool:
         return solution_key(case.key) not in self.survey.places
@@ -103,7 +105,8 @@ class _Run:
     def _arguments(self, job: Job, scratch: str) -> tuple[object, ...]:
         keys = {case.frequency: solution_key(case.key) for case in job}
         stored = {frequency: self.folder.fetch(key, self.survey) for frequency, key in keys.items()}
-        return job, stored, {name: METRICS[name] for name in job[0].plan.made_by.metrics}, scratch
+        metrics = {name: METRICS[name] for name in job[0].plan.made_by.metrics}
+        return [self._packer.parcel(case) for case in job], stored, metrics, scratch
 
     def _keep(self, case: Case, outcome: Outcome) -> None:
         if outcome.solution:

@@ -13,6 +13,7 @@ from emsim.errors import EmsimError
 from emsim.geometry.array import Array
 from emsim.geometry.elements.dipoles import dipole
 from emsim.registry import Kind
+from emsim.runner.parcels import Parcel
 from emsim.solvers.dispatch import solve_task
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Task
@@ -69,12 +70,13 @@ def load_kernels() -> None:
 
 
 def work(
-    cases: Sequence[Case], stored: Mapping[float, bytes | None], metrics: Mapping[str, Kind], scratch: str
+    job: Sequence[Parcel], stored: Mapping[float, bytes | None], metrics: Mapping[str, Kind], scratch: str
 ) -> list[Outcome]:
     """Solve a job at the frequencies whose solutions are not `stored`, and evaluate its cases.
 
     If the run's `scratch` folder is on this machine, a long solve leaves its progress there.
     """
+    cases = [parcel.opened() for parcel in job]
     plan, solutions = cases[0].plan, {}
     for frequency, content in stored.items():
         if content is not None:
