@@ -23,7 +23,7 @@ def drawing_pool(jobs: int | None) -> Pool:
 
 
 def _load_libraries() -> None:
-    from emsim.report import scales  # noqa: F401
+    from emsim.report import panel, scales  # noqa: F401
 
 
 def getting_ready(jobs: int | None) -> contextlib.AbstractContextManager[object]:
@@ -47,7 +47,7 @@ def _png(figure: Figure) -> bytes:
     palette = np.reshape(picture.getpalette() or [], (-1, 3))
     palette[palette.min(axis=1) >= 251] = 255  # or the paper would be off-white
     picture.putpalette(palette.ravel().tolist())
-    picture.save(buffer := io.BytesIO(), "png", compress_level=4)
+    picture.save(buffer := io.BytesIO(), "png", compress_level=2)
     return buffer.getvalue()
 
 

@@ -5,6 +5,7 @@ of the time that a report's figure takes. For a PNG, one artist stands in for bo
 takes the ticks and labels from Matplotlib's own locators and formatters.
 """
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -16,16 +17,19 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.legend import Legend
+from matplotlib.offsetbox import TextArea
 from matplotlib.path import Path
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox, IdentityTransform
 
 from emsim.constants import Floats
 from emsim.report.lettering import draw_words, extents
 
-TICK, PAD = 3.5, 4.0
-"""Points: a tick's length, and the room round its label."""
-CAPITAL, LINE = 0.73, 0.97
-"""Of the font's size: a capital's height, and that with the descenders."""
+TICK, PAD, TITLE_PAD = 3.5, 4.0, 6.0
+"""Points: a tick's length, the room round its label, and that under a title."""
+CAPITAL, LINE, SPACING = 0.73, 0.97, 1.2
+"""Of the font's size: a capital's height, that with the descenders, and the step between lines."""
 
 _PLAIN = {
     "gridOn",
@@ -39,6 +43,7 @@ class _Words:
     x: float  # of its middle, in points
     y: float
     is_upright: bool = False
+    is_title: bool = False
 
 
 class _Scale:
@@ -68,19 +73,22 @@ class _Scale:
 
 
 class _Scales(Artist):
-    """The frame, ticks and labels; `grid` is drawn apart, under the data."""
+    """The frame, ticks, labels and title; `grid` is drawn apart, under the data."""
 
     zorder = 2.5
 
     def __init__(self, axes: Axes) -> None:
         super().__init__()
         self._panel, self._size = axes, rcParams["font.size"]
-        self._font = FontProperties()
+        self._font, self._title_font = FontProperties(), axes.title.get_fontproperties().copy()
         self._x, self._y = _Scale(axes.xaxis, 0), _Scale(axes.yaxis, 1)
 
     def _box(self, renderer: Any) -> Floats:
         """Left, bottom, right and top, in points."""
         return self._panel.bbox.extents / renderer.points_to_pixels(1)
+
+    def _font_of(self, words: _Words) -> FontProperties:
+        return self._title_font if words.is_title else self._font
 
     def _width(self, text: str) -> float:
         return float(extents(text, self._font)[2])
@@ -103,14 +111,18 @@ class _Scales(Artist):
             yield _Words(x.offset, right - self._width(x.offset) / 2, line)
         if y.offset:
             yield _Words(y.offset, left + self._width(y.offset) / 2, top + PAD + CAPITAL * size / 2)
+        size = self._title_font.get_size_in_points()
+        for row, text in enumerate(reversed(self._panel.get_title().splitlines())):
+            height = TITLE_PAD + (CAPITAL / 2 + SPACING * row) * size
+            yield _Words(text, (left + right) / 2, top + height, is_title=True)
 
     def get_tightbbox(self, renderer: Any = None) -> Bbox:
-        """As for Matplotlib's own layout, the length of an axis's label does not count."""
+        """As for Matplotlib's own layout, the length of a title or an axis's label does not count."""
         (left, bottom, right, top), half = self._box(renderer), 0.62 * self._size
         xs, ys = [left - TICK, right], [bottom - TICK, top]
         for words in self._words(renderer):
             if words.text.strip():
-                is_along = words.is_upright or words.text == self._panel.get_xlabel()
+                is_along = words.is_upright or words.is_title or words.text == self._panel.get_xlabel()
                 across = half if is_along else self._width(words.text) / 2
                 xs += [words.x - across, words.x + across]
                 ys += [words.y - half, words.y + half]
@@ -145,9 +157,10 @@ class _Scales(Artist):
         self._stroke(renderer, lines, "black")
         scale = renderer.points_to_pixels(1)
         for words in self._words(renderer):
-            back, down = self._width(words.text) / 2, CAPITAL * self._size / 2
+            font = self._font_of(words)
+            back, down = extents(words.text, font)[2] / 2, CAPITAL * font.get_size_in_points() / 2
             x, y = (words.x + down, words.y - back) if words.is_upright else (words.x - back, words.y - down)
-            draw_words(renderer, words.text, self._font, x * scale, y * scale, 90 * words.is_upright)
+            draw_words(renderer, words.text, font, x * scale, y * scale, 90 * words.is_upright)
 
 
 class _Grid(Artist):
@@ -173,11 +186,23 @@ def _is_plain(axes: Axes) -> bool:
     )
 
 
+def _measure_once(legend: Legend) -> None:
+    for box in legend.findobj(TextArea):
+        box.get_bbox = functools.cache(box.get_bbox)  # type: ignore[method-assign]
+
+
 def lighten(figure: Figure) -> None:
-    """Give a finished figure's plain panels their quick scales."""
+    """Give a finished figure's plain panels their quick scales, and spare its layout needless measuring."""
     for axes in filter(_is_plain, figure.axes):
         scales = _Scales(axes)
         axes.set_axis_off()
         axes.set_title(axes.get_title(), y=1.0)  # or it would measure the ticks to find its place
+        for text in axes.get_children():
+            if text is axes.title or (isinstance(text, Text) and not text.get_text()):
+                text.set_visible(False)
+        for artist in (axes.patch, *axes.lines, *axes.patches, *axes.collections, *axes.images):
+            artist.set_in_layout(artist is not axes.patch and not artist.get_clip_on())
         axes.add_artist(_Grid(scales))
         axes.add_artist(scales).set_clip_on(False)
+    for legend in filter(None, (*figure.legends, *(axes.get_legend() for axes in figure.axes))):
+        _measure_once(legend)

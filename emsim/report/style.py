@@ -47,6 +47,9 @@ def panels(count: int, columns: int = 2, height: float = 2.8, **options: Any) ->
     """A page-wide figure of `count` panels, each `height` inches tall."""
     from matplotlib.figure import Figure
 
+    from emsim.report.panel import Panel
+
+    options.setdefault("subplot_kw", {"axes_class": Panel})
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure = Figure((9.8, height * rows + 0.6), layout="constrained")
@@ -98,7 +101,7 @@ def heat_map(axes: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike, **option
     axes.grid(False)
     extent = (xs[0] - dx, xs[-1] + dx, ys[0] - dy, ys[-1] + dy)
     options.setdefault("interpolation", "nearest")
-    return axes.imshow(values, extent=extent, origin="lower", **options)
+    return axes.imshow(values, extent=extent, origin="lower", interpolation_stage="data", **options)
 
 
 def polar_axes(axes: Any, top: float, title: str, depth: float = 30) -> None:
