@@ -1,7 +1,7 @@
 """Pattern cuts, and the beam and sidelobes read from them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from emsim.errors import InputError
 from emsim.geometry.aperture import fine_angles
 from emsim.geometry.frame import Frame, spherical
 from emsim.plottable import Plottable
+from emsim.solvers.circles import field_round
 from emsim.solvers.drive import Drive
 from emsim.solvers.far_field import FarField, decibels, gain_dbi
 from emsim.solvers.solution import AnyDrive, Solution
@@ -203,7 +204,8 @@ def cut_in(
     first, second = (angles, at) if plane in ("along", "theta") else (at, angles)
     if plane in ("along", "across"):
         directions = frame.direction(first, second)
-        field = solution.field(directions, drive)
+        towards = partial(frame.direction, azimuth=at) if plane == "along" else partial(frame.direction, at)
+        field = field_round(solution, drive, angles, directions, towards)
         spherical_field = FarField.of(field, directions)
     else:
         directions, *axes = spherical(first, second)

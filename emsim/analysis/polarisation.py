@@ -1,6 +1,7 @@
 """The co-polar reference, which follows the drive."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +11,29 @@ from emsim.geometry.frame import Frame, spherical, square_to
 from emsim.solvers.drive import Drive
 from emsim.solvers.far_field import FarField
 from emsim.solvers.solution import Solution
+from emsim.solvers.wires.compiling import compiled
 
 _COUNT = np.arange(128)
 PROBES = spherical(np.degrees(np.arccos(1 - (2 * _COUNT + 1) / 128)), _COUNT * 180 * (3 - np.sqrt(5)))[0]
 """Directions spread evenly over the sphere, enough to tell a helix from a dipole."""
+
+
+@compiled
+def _ludwig(directions: Floats, frame: Floats, axes: Complexes) -> Complexes:
+    """(2, n, 3): two `axes`, each reflected in the plane square to a direction plus boresight."""
+    boresight, up = frame[0], frame[1]
+    out, tilt = np.empty((2, len(directions), 3), dtype=np.complex128), np.empty(3)
+    for n in range(len(directions)):
+        for i in range(3):
+            tilt[i] = directions[n, i] + boresight[i]
+        size = tilt[0] ** 2 + tilt[1] ** 2 + tilt[2] ** 2
+        if size < 1e-12:  # straight behind, the definition has no limit; take that along the up-down cut
+            tilt[0], tilt[1], tilt[2], size = up[0], up[1], up[2], 1.0
+        for a in range(2):
+            along = (tilt[0] * axes[a, 0] + tilt[1] * axes[a, 1] + tilt[2] * axes[a, 2]) * (2 / size)
+            for i in range(3):
+                out[a, n, i] = axes[a, i] - tilt[i] * along
+    return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +47,11 @@ class Reference:
     frame: Frame
     vector: Complexes
 
+    @cached_property
+    def _axes(self) -> Complexes:
+        """Co- and cross-polar at boresight."""
+        return np.array([self.vector, np.cross(self.vector, self.frame.boresight).conj()], dtype=complex)
+
     def units(self, directions: Floats) -> tuple[Complexes, Complexes]:
         """Co- and cross-polar unit vectors."""
         boresight = self.frame.boresight
@@ -35,19 +60,15 @@ class Reference:
             size = np.linalg.norm(cross, axis=-1, keepdims=True)
             cross = np.where(size < 1e-9, self.frame.across, cross / np.maximum(size, 1e-9))
             return np.cross(directions, cross), cross
-        tilt = directions + boresight
-        # Straight behind, the definition has no limit of its own; take that along the up-down cut.
-        tilt = np.where(tilt * tilt @ np.ones((3, 1)) < 1e-12, self.frame.up, tilt)
-        scale = 2 / (tilt * tilt @ np.ones(3))
-        co, cross = (
-            axis - tilt * (tilt @ axis * scale)[..., None]
-            for axis in (self.vector, np.cross(self.vector, boresight).conj())
+        rows = np.array(directions, dtype=float, order="C").reshape(-1, 3)
+        co, cross = _ludwig(rows, np.array([boresight, self.frame.up]), self._axes).reshape(
+            2, *directions.shape
         )
         return co, cross
 
     def split(self, field: Complexes, directions: Floats) -> tuple[Complexes, Complexes]:
         """The co- and cross-polar parts of Cartesian fields."""
-        co, cross = (np.einsum("...i,...i->...", field, unit.conj()) for unit in self.units(directions))
+        co, cross = (np.vecdot(unit, field) for unit in self.units(directions))
         return co, cross
 
 

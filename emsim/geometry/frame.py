@@ -56,8 +56,10 @@ class Frame:
 
     def direction(self, elevation: ArrayLike, azimuth: ArrayLike = 0.0) -> Floats:
         """Unit vectors at `elevation` towards up and `azimuth` towards across, in degrees."""
-        el, az = np.radians(elevation)[..., None], np.radians(azimuth)[..., None]
-        return np.cos(el) * (np.cos(az) * self.boresight + np.sin(az) * self.across) + np.sin(el) * self.up
+        el, az = np.radians(elevation), np.radians(azimuth)
+        level, local = np.cos(el), np.empty((*np.broadcast(el, az).shape, 3))
+        local[..., 0], local[..., 1], local[..., 2] = level * np.cos(az), level * np.sin(az), np.sin(el)
+        return local @ self.axes
 
     def from_uv(self, u: ArrayLike, v: ArrayLike) -> Floats:
         """Unit vectors with direction cosines u (across) and v (up), drawn in to the unit circle."""

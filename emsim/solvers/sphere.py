@@ -88,7 +88,7 @@ class Sphere:
             weights = weights / 2
         return self._rule(self.axes, cosines, weights, spokes)
 
-    @property
+    @cached_property
     def _counts(self) -> tuple[int, int]:
         """The quadrature's rings and spokes."""
         whole, across = float(np.linalg.norm(self.sizes)), float(np.linalg.norm(self.sizes[:2]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from emsim.resources import thread_map
 from emsim.sequences import chunks
 from emsim.solvers.radiator import Dataset, Pattern, Radiator
 from emsim.solvers.sphere import Sphere
-from emsim.solvers.wires import harmonics
+from emsim.solvers.wires import harmonics, kernels
+from emsim.solvers.wires.batches import Batch
 from emsim.solvers.wires.green import Green
-from emsim.solvers.wires.groups import FIELD_ACCURACY, Batch, CurrentGroup
+from emsim.solvers.wires.groups import FIELD_ACCURACY, CurrentGroup
 from emsim.solvers.wires.losses import network_loss, segment_resistances
 from emsim.solvers.wires.near import Copies, near_field
 from emsim.solvers.wires.shapes import as_dipoles
@@ -34,6 +35,14 @@ _STORED = {  # of a CurrentGroup: units and dimensions
     "basis": ("A", "term,segment,mode"),
     "coefficients": ("1/sqrt(W)", "member,mode,port"),
 }
+
+
+@lru_cache(maxsize=8)
+def _segments(ends: bytes, radius: bytes) -> Segments:
+    """Stored wires that recur, as over a band, share what is worked out for them."""
+    radii = np.frombuffer(radius).copy()
+    start, end = np.frombuffer(ends).reshape(2, len(radii), 3).copy()
+    return Segments(start, end, radii)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +71,7 @@ class WireCurrents(Radiator):
             max(g.order(self.k) for g in self.groups),
         )
         terms = np.concatenate([g.flat(x) for g, x in zip(self.groups, amplitudes, strict=True)], axis=1)
-        dipoles = as_dipoles(segments, self.k, terms, order)
-        vectors = dipoles.directions.T[:, :, None] * dipoles.moments[:, None]
-        batch = Batch(dipoles.points, vectors, np.zeros((3, 1)), np.eye(terms.shape[2])[None])
-        return batch, np.repeat(segments.centres, order, axis=0)
+        return Batch(as_dipoles(segments, self.k, terms, order)), np.repeat(segments.centres, order, axis=0)
 
     def _batches(self, waves: Complexes | None) -> tuple[list[Batch], Floats | None]:
         """With the dipoles' places, if a radial screen needs them. The latest drive's are remembered."""
@@ -89,18 +95,17 @@ class WireCurrents(Radiator):
 
     def pattern(self, waves: Complexes | None) -> Pattern:
         batches, places = self._batches(waves)
-        width = max(len(b.vectors) + len(b.amplitudes) + b.amplitudes[0].size for b in batches)
+        width = max(batch.width for batch in batches)
 
         def in_free_space(directions: Floats, weights: Complexes | None = None) -> Complexes:
             """The transverse part of the integral of I exp(+jk r . r'), scaled to volts."""
             total = batches[0].towards(self.k * directions, weights)
             for batch in batches[1:]:
                 total += batch.towards(self.k * directions)
-            total -= directions[:, :, None] * np.einsum("na,nac->nc", directions, total)[:, None]
-            return total * (-1j * ETA0 * self.k / (4 * np.pi))
+            return kernels.transverse(total, directions, -1j * ETA0 * self.k / (4 * np.pi))
 
         def towards(directions: Floats) -> Complexes:
-            out = np.empty((len(directions), 3, batches[0].amplitudes.shape[2]), dtype=complex)
+            out = np.empty((len(directions), 3, batches[0].columns), dtype=complex)
 
             def fill(part: slice) -> None:
                 if self.ground is None:
@@ -245,8 +250,9 @@ class WireCurrents(Radiator):
     def restore(cls, stored: Mapping[str, Floats], k: float, array: Array) -> "WireCurrents":
         groups = []
         for index in range(sum(name.endswith("/ends") for name in stored)):
-            start, end = stored[f"{index}/ends"]
-            segments = Segments(start, end, stored[f"{index}/radius"])
+            segments = _segments(
+                *(np.asarray(stored[f"{index}/{x}"], float).tobytes() for x in ("ends", "radius"))
+            )
             group = CurrentGroup(segments, **{name: stored[f"{index}/{name}"] for name in _STORED})
             shape = (len(group.positions), group.basis.shape[2], array.port_count)
             if group.basis.shape[:2] != (3, len(segments)) or group.coefficients.shape != shape:

@@ -7,36 +7,10 @@ import numpy as np
 
 from emsim.constants import Complexes, Floats, Indices
 from emsim.geometry.segments import Segments
-from emsim.solvers.wires import kernels
+from emsim.solvers.wires.batches import Batch, CopiedBatch
 from emsim.solvers.wires.shapes import Dipoles, as_dipoles, wave_order
 
 FIELD_ACCURACY = 3e-4  # of one segment's field at its worst angle; whole fields come out far closer
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Copies of one set of point dipoles: element pattern times array factor, mode by mode."""
-
-    points: Floats  # (3, dipoles)
-    vectors: Complexes  # (dipoles, 3, modes)
-    places: Floats  # (3, copies)
-    amplitudes: Complexes  # (copies, modes, columns)
-
-    def towards(self, wavevectors: Floats, weights: Complexes | None = None) -> Complexes:
-        count, phases = len(wavevectors), kernels.phases(wavevectors, self.points)
-        axes, columns = self._columns
-        patterns = (phases if weights is None else phases * weights) @ columns
-        factors = kernels.phases(wavevectors, self.places) @ self.amplitudes.reshape(len(self.amplitudes), -1)
-        total = np.zeros((count, 3, self.amplitudes.shape[2]), dtype=complex)
-        modes = self.amplitudes.shape[1]
-        total[:, axes] = patterns.reshape(count, len(axes), modes) @ factors.reshape(count, modes, -1)
-        return total
-
-    @cached_property
-    def _columns(self) -> tuple[Indices, Complexes]:
-        """The axes along which any current flows, and those parts of `vectors` side by side."""
-        axes = np.flatnonzero(self.vectors.any(axis=(0, 2)))
-        return axes, self.vectors[:, axes].reshape(len(self.vectors), len(axes) * self.vectors.shape[2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +59,19 @@ class CurrentGroup:
         """Members that are turned alike radiate each mode once. The rest radiate their sums, all together."""
         dipoles = self.dipoles(k)
         modes, columns = amplitudes.shape[1:]
-        batches, lone = [], []
+        batches: list[Batch] = []
+        lone = []
         for turn, members in self._turned_alike:
-            points, directions = turn @ dipoles.points, (turn @ dipoles.directions).T[:, :, None]
+            turned = Dipoles(turn @ dipoles.points, turn @ dipoles.directions, dipoles.moments)
             if len(members) == 1 and columns <= modes:
-                moments = dipoles.moments @ amplitudes[members[0]]
-                lone.append((points + self.positions[members].T, directions * moments[:, None]))
+                points, moments = (
+                    turned.points + self.positions[members].T,
+                    turned.moments @ amplitudes[members[0]],
+                )
+                lone.append((points, turned.directions, moments))
             else:
-                vectors = directions * dipoles.moments[:, None]
-                batches.append(Batch(points, vectors, self.positions[members].T, amplitudes[members]))
+                batches.append(CopiedBatch(turned, self.positions[members].T, amplitudes[members]))
         if lone:
-            points, vectors = np.hstack([part[0] for part in lone]), np.vstack([part[1] for part in lone])
-            batches.append(Batch(points, vectors, np.zeros((3, 1)), np.eye(columns)[None]))
+            places, directions, sums = zip(*lone, strict=True)
+            batches.append(Batch(Dipoles(np.hstack(places), np.hstack(directions), np.vstack(sums))))
         return batches

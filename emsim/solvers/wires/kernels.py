@@ -117,6 +117,51 @@ def phases(wavevectors: Floats, points: Floats) -> Complexes:
     return out
 
 
+@compiled
+def _radiate(wavevectors: Floats, dipoles: Floats, moments: Floats, row_of: Indices, out: Complexes) -> None:
+    x, y, z, u, v, w = dipoles[0], dipoles[1], dipoles[2], dipoles[3], dipoles[4], dipoles[5]
+    cos, sin = np.empty(len(x)), np.empty(len(x))
+    for i in range(len(wavevectors)):
+        kx, ky, kz, row = wavevectors[i, 0], wavevectors[i, 1], wavevectors[i, 2], moments[row_of[i]]
+        for j in range(len(x)):
+            cos[j], sin[j] = cos_sin(kx * x[j] + ky * y[j] + kz * z[j])
+        xr = xi = yr = yi = zr = zi = 0.0
+        for j in range(len(x)):
+            real = cos[j] * row[2 * j] - sin[j] * row[2 * j + 1]
+            imag = cos[j] * row[2 * j + 1] + sin[j] * row[2 * j]
+            xr, yr, zr = xr + real * u[j], yr + real * v[j], zr + real * w[j]
+            xi, yi, zi = xi + imag * u[j], yi + imag * v[j], zi + imag * w[j]
+        out[i, 0], out[i, 1], out[i, 2] = complex(xr, xi), complex(yr, yi), complex(zr, zi)
+
+
+def radiate(wavevectors: Floats, dipoles: Floats, moments: Complexes, row_of: Indices) -> Complexes:
+    """The sum of p exp(+j k . r), (m, 3), where each wavevector has its own row of `moments` (rows, n).
+
+    `dipoles` is (6, n): their points and directions.
+    """
+    out = np.empty((len(wavevectors), 3), dtype=complex)
+    _radiate(
+        np.array(wavevectors, order="C"), dipoles, np.ascontiguousarray(moments).view(float), row_of, out
+    )
+    return out
+
+
+@compiled
+def _transverse(vectors: Complexes, directions: Floats, scale: complex) -> None:
+    for n in range(len(directions)):
+        x, y, z = directions[n, 0], directions[n, 1], directions[n, 2]
+        for c in range(vectors.shape[2]):
+            radial = x * vectors[n, 0, c] + y * vectors[n, 1, c] + z * vectors[n, 2, c]
+            for axis in range(3):
+                vectors[n, axis, c] = (vectors[n, axis, c] - directions[n, axis] * radial) * scale
+
+
+def transverse(vectors: Complexes, directions: Floats, scale: complex) -> Complexes:
+    """`vectors` (n, 3, columns), changed in place to `scale` times their parts square to the directions."""
+    _transverse(vectors, np.array(directions, dtype=float, order="C"), scale)
+    return vectors
+
+
 def phases_on_line(wavenumbers: Floats, along: Floats) -> Complexes:
     """exp(+j k z) for each wavenumber and each position on a line."""
     wavevectors, points = np.zeros((len(wavenumbers), 3)), np.zeros((3, len(along)))
