@@ -1,5 +1,6 @@
 """Near fields of many copies of an element: wires in full close by, their skeletons from afar."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from emsim.resources import limit_threads, thread_map
 from emsim.sequences import chunks
 from emsim.solvers.wires import kernels, skeleton
 from emsim.solvers.wires.near_kernels import near_fields
-from emsim.solvers.wires.shapes import as_dipoles, gauss
+from emsim.solvers.wires.shapes import Dipoles, as_dipoles, gauss
 
 TILE = 256
 SKELETON_FROM = 50_000
@@ -32,6 +33,15 @@ def _tables(
         directions @ rotations.transpose(0, 2, 1),
     ]
     return np.concatenate([*moved, np.tile(np.column_stack(columns), (len(places), 1, 1))], axis=2)
+
+
+@functools.lru_cache(maxsize=8)
+def _skeleton(segments: Segments, k: float, order: int, accuracy: float) -> Dipoles:
+    """Its moments have a column for a unit moment at each Gauss point."""
+    points = as_dipoles(segments, k, np.zeros((3, len(segments), 0)), order)
+    with limit_threads(1):
+        kept, weights = skeleton.pick_dipoles(segments, k, points, accuracy)
+    return Dipoles(points.points[:, kept], points.directions[:, kept], weights)
 
 
 class Copies:
@@ -65,11 +75,11 @@ class Copies:
             and count * len(places) > SKELETON_FROM
             and k * segments.bounding_radius < skeleton.MOST_SIZE
         ):
-            with limit_threads(1):
-                few = skeleton.fewer_dipoles(segments, k, dipoles, max(SKELETON_ACCURACY, error / 3))
+            few = _skeleton(segments, k, order, max(SKELETON_ACCURACY, error / 3))
             nothing = np.zeros(len(few.moments))
             self.few_table = _tables(places, rotations, few.points.T, few.directions.T, nothing, nothing)
-            self.few_moments, self.radius = few.moments.T, skeleton.RADIUS * segments.bounding_radius
+            self.few_moments = (few.moments @ dipoles.moments).T
+            self.radius = skeleton.RADIUS * segments.bounding_radius
 
     def add_field(self, tile: Floats, out: Complexes, inside: Floats) -> None:
         nearest = np.clip(self.centres, tile.min(axis=1), tile.max(axis=1))

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from emsim.constants import ETA0, Complexes, Floats
+from emsim.constants import ETA0, Complexes, Floats, Indices
 from emsim.solvers.wires.compiling import compiled
 from emsim.solvers.wires.kernels import cos_sin
+
+MOST_CLOSE = 64
+"""Segments close to the points, whose dipoles are summed together."""
 
 
 @compiled
@@ -40,18 +43,23 @@ def _segment_field(k: float, h: float, rho: float, z: float, terms: Complexes) -
 
 
 @compiled
-def _add_dipoles(points: Floats, dipoles: Floats, weight: Floats, out: Complexes) -> None:
-    """Add their fields to `out` (m, 3) at the `points` where `weight` is 1 and not 0, in their precision.
+def _add_dipoles(points: Floats, dipoles: Floats, weights: Floats, row_of: Indices, out: Complexes) -> None:
+    """Add each one's field to `out` (m, 3) at the `points` where its row of `weights` is 1 and not 0.
 
     Lengths are in radians. A dipole has its place, its direction, and the two parts of -j eta k^2 p / 4 pi.
+    The sums are in the precision of the points.
     """
     real: Any = points.dtype.type
     x, y, z, count = points[0].copy(), points[1].copy(), points[2].copy(), points.shape[1]
     # Rows of their own, which the compiler can tell apart, and three short loops are twice as quick.
-    inverse, cos, sin, masked = np.empty_like(x), np.empty_like(x), np.empty_like(x), weight.copy()
+    inverse, cos, sin, masked = np.empty_like(x), np.empty_like(x), np.empty_like(x), np.empty_like(x)
     x_real, y_real, z_real = np.zeros_like(x), np.zeros_like(x), np.zeros_like(x)
     x_imag, y_imag, z_imag = np.zeros_like(x), np.zeros_like(x), np.zeros_like(x)
     for n in range(len(dipoles)):
+        if n == 0 or row_of[n] != row_of[n - 1]:
+            weight = weights[row_of[n]]
+            for i in range(count):
+                masked[i] = weight[i]
         sx, sy, sz = dipoles[n, 0], dipoles[n, 1], dipoles[n, 2]
         tx, ty, tz, pr, pi = dipoles[n, 3], dipoles[n, 4], dipoles[n, 5], dipoles[n, 6], dipoles[n, 7]
         for i in range(count):
@@ -129,9 +137,11 @@ def near_fields(
     count, order, real = points.shape[1], len(nodes), radians.dtype
     x, y, z = points[0], points[1], points[2]
     low, high = (x.min(), y.min(), z.min()), (x.max(), y.max(), z.max())
-    dipoles, weight, clear = np.empty((len(segments) * order, 8), real), np.empty(count, real), 0
+    dipoles, row_of = np.empty((len(segments) * order, 8), real), np.zeros(len(segments) * order, np.int64)
+    weights, rows = np.empty((1 + MOST_CLOSE, count), real), 1
+    weights[0], done = 1, 0
     for n in range(len(segments)):
-        segment, own, gap = segments[n], dipoles[clear : clear + order], 0.0
+        segment, own, gap = segments[n], dipoles[n * order : (n + 1) * order], 0.0
         for g in range(order):
             for axis in range(3):
                 place = segment[axis] + nodes[g] * segment[6] * segment[axis + 3]
@@ -141,12 +151,15 @@ def near_fields(
         for axis in range(3):
             gap += max(low[axis] - segment[axis], segment[axis] - high[axis], 0.0) ** 2
         limit = (reach * segment[6] + segment[7]) ** 2
-        if gap > limit or not len(terms):  # it is clear of all the points, and waits for the rest
-            clear += order
+        if gap > limit or not len(terms):  # it is clear of all the points
             continue
-        cx, cy, cz = segment[0], segment[1], segment[2]
+        cx, cy, cz, weight = segment[0], segment[1], segment[2], weights[rows]
         for i in range(count):
             weight[i] = (x[i] - cx) ** 2 + (y[i] - cy) ** 2 + (z[i] - cz) ** 2 > limit
         _add_closed_forms(k, points, segment, terms[n], weight, out, inside)
-        _add_dipoles(radians, own, weight, out)
-    _add_dipoles(radians, dipoles[:clear], np.ones(count, real), out)
+        end = (n + 1) * order
+        row_of[n * order : end], rows = rows, rows + 1
+        if rows == len(weights):
+            _add_dipoles(radians, dipoles[done:end], weights, row_of[done:end], out)
+            done, rows = end, 1
+    _add_dipoles(radians, dipoles[done:], weights, row_of[done:], out)

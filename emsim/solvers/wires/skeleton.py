@@ -69,6 +69,21 @@ def _interpolation(matrix: Complexes, accuracy: float) -> tuple[Indices, Complex
     return pivots[:rank], weights
 
 
+def pick_dipoles(
+    segments: Segments,
+    k: float,
+    dipoles: Dipoles,
+    accuracy: float,
+    test_radius: float = 0,
+    gap: float | None = None,
+) -> tuple[Indices, Complexes]:
+    """Some of the `dipoles`, and weights (some, all) that give the same field beyond RADIUS or `gap`."""
+    points, directions, radii = _probes(segments, k, gap)
+    probes = kernels.segment_table(points, directions, np.full(len(radii), test_radius))
+    fields = kernels.tangential_fields(k, probes, dipoles.points, dipoles.directions, *_STILL)[:, 0]
+    return _interpolation(fields * radii[:, None], accuracy)
+
+
 def fewer_dipoles(
     segments: Segments,
     k: float,
@@ -77,11 +92,8 @@ def fewer_dipoles(
     test_radius: float = 0,
     gap: float | None = None,
 ) -> Dipoles:
-    """Some of the `dipoles` on `segments`, with moments that give the same field beyond RADIUS or `gap`."""
-    points, directions, radii = _probes(segments, k, gap)
-    probes = kernels.segment_table(points, directions, np.full(len(radii), test_radius))
-    fields = kernels.tangential_fields(k, probes, dipoles.points, dipoles.directions, *_STILL)[:, 0]
-    kept, weights = _interpolation(fields * radii[:, None], accuracy)
+    """Those, with the moments that stand for all."""
+    kept, weights = pick_dipoles(segments, k, dipoles, accuracy, test_radius, gap)
     return Dipoles(
         dipoles.points[:, kept].copy(), dipoles.directions[:, kept].copy(), weights @ dipoles.moments
     )
