@@ -5,14 +5,22 @@ import time
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from emsim.errors import EmsimError
 from emsim.geometry.array import Array
 from emsim.geometry.checks import check_spacing, meets_structure
+from emsim.geometry.element import Port
 from emsim.solvers.cost import Cost, coupled_cost, nec_cost, require_memory
 from emsim.solvers.coupled.solver import TooClose, solve_coupled
 from emsim.solvers.element import solve_apart
+from emsim.solvers.nec.runs import Estimate
 from emsim.solvers.solution import Solution
 from emsim.solvers.task import Method, Task
 from emsim.solvers.whole import solve_each, solve_whole
+
+ESTIMATED_FROM = 40
+"""Runs of PyNEC that repay an estimate by `coupled`."""
 
 
 def _objection(array: Array, method: Method) -> str:
@@ -92,11 +100,36 @@ def _fast(array: Array, frequency: float, method: Method) -> Solution:
     )
 
 
+def _estimate(array: Array, frequency: float) -> Estimate | None:
+    """By `coupled`, the bare wires' currents for a volt across each gap; None where it would save little."""
+    kinds, ground = [array.wire_kinds[kind] for kind in array.kind_of], array.ground
+    spared = sum(len(kind.gaps) for kind in kinds) - array.port_count
+    is_plain = not array.structures and (ground is None or ground.lossless)
+    if not is_plain or spared < max(ESTIMATED_FROM, array.port_count) or _objection(array, Method()):
+        return None
+    bare = {x: replace(x, ports=tuple(map(Port, x.gaps)), lines=(), networks=()) for x in array.wire_kinds}
+    try:
+        solution = solve_coupled(array.changed(element=[bare[kind] for kind in kinds]), frequency, Method())
+    except (EmsimError, TooClose):
+        return None
+    segments = np.concatenate(
+        [x.gap_segments + at for x, at in zip(kinds, array.segment_offsets, strict=False)]
+    )
+    volts = np.sqrt(2 * array.reference_impedance) * (np.eye(len(segments)) + solution.s)
+    currents = (solution.radiator.centre_currents(waves) for waves in np.linalg.inv(volts).T)
+    return dict(zip(segments.tolist(), currents, strict=True))
+
+
+def _by_nec(array: Array, frequency: float, method: Method) -> Solution:
+    estimate = _estimate(array, frequency) if method.formulation == "nec2" else None
+    return solve_whole(array, frequency, method, estimate=estimate)
+
+
 def solve_wires(task: Task, fast: bool) -> list[Solution]:
     solutions, array = [], task.array
     for frequency in task.frequencies:
         start = time.perf_counter()
-        solution = (_fast if fast else solve_whole)(array, frequency, task.method)
+        solution = (_fast if fast else _by_nec)(array, frequency, task.method)
         isolated = partial(solve_uncoupled, array, frequency, task.method) if len(array) > 1 else None
         solutions.append(replace(solution, isolated=isolated, seconds=time.perf_counter() - start))
     return solutions

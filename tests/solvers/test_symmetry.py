@@ -12,6 +12,7 @@ from emsim.geometry.mirror import find_mirror
 from emsim.solvers import whole
 from emsim.solvers.coupled import solver as coupled
 from emsim.solvers.nec.pynec import NecModel
+from emsim.solvers.nec.runs import gap_by_gap
 from emsim.solvers.task import Method
 from emsim.solvers.wires import currents
 from emsim.solvers.wires.moments import MomentModel
@@ -73,9 +74,9 @@ def test_a_mirror_must_keep_each_radius():
 def test_pynec_drives_half_of_a_mirrored_model(element, runs):
     model = Array(element, layouts.uniform(17, 0.6, centre=[4, 5, 6])).as_nec()
     pynec = NecModel(model, C0)
-    found = whole._gap_admittance(pynec, model, 2 * np.pi, None)
+    found = gap_by_gap(pynec, model, 2 * np.pi, None)
     assert pynec._runs == runs
-    assert of_peak(found, pynec.admittance(model.gap_segments)) < whole.SAME_IMAGE
+    assert of_peak(found, pynec.admittance(model.gap_segments)) < 1e-6
 
 
 @pytest.mark.parametrize("element", [BOWTIE.refined(2), emsim.lpda().refined(1.5)])

@@ -61,6 +61,7 @@ class Terminated:
 
     s: Complexes  # (ports, ports)
     currents: Complexes  # (segments, ports), per unit incident wave
+    voltages: Complexes  # (gaps, ports), likewise
     impedance: Complexes  # (gaps, gaps), from gap_impedance
 
 
@@ -70,4 +71,4 @@ def terminate(element: Element, k: float, admittance: Complexes, reference_imped
     impedance = gap_impedance(element, k, admittance[element.gap_segments], 1 / reference_impedance)
     scale = np.sqrt(2 * reference_impedance)
     voltages = impedance[:, :ports] * 2 * scale / reference_impedance  # Norton form of the generators
-    return Terminated(voltages[:ports] / scale - np.eye(ports), admittance @ voltages, impedance)
+    return Terminated(voltages[:ports] / scale - np.eye(ports), admittance @ voltages, voltages, impedance)
