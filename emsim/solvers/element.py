@@ -90,9 +90,14 @@ class ElementModel:
         else:
             self.wires = self._own_fill()
         gaps = element.gap_segments
-        self._at_gaps = (
-            self.wires.admittance(gaps) if len(gaps) else np.zeros((len(self.segments), 0), complex)
-        )
+        self._gap_terms = None
+        if isinstance(self.wires, MomentModel):
+            self._gap_terms = self.mesh.terms_of(self.wires.amplitudes(gaps))
+            self._at_gaps = self._gap_terms[0]
+        else:
+            self._at_gaps = (
+                self.wires.admittance(gaps) if len(gaps) else np.zeros((len(self.mesh), 0), complex)
+            )
         self._alone = terminate(element, self.k, self._at_gaps, impedance)
         self.s, self.driven = self._alone.s, self._alone.currents
 
@@ -142,7 +147,9 @@ class ElementModel:
 
     @cached_property
     def driven_terms(self) -> Complexes:
-        return self.mesh.terms(self.driven)
+        if self._gap_terms is None:
+            return self.mesh.terms(self.driven)
+        return self._gap_terms @ self._alone.voltages
 
     def soil_power(self, currents: Complexes) -> Complexes:
         """Between columns of centre currents, from the element's own reflection."""

@@ -18,6 +18,8 @@ ORDERS = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
 
 LARGE = 300
 """Segments from which an element is replaced by a skeleton even for close neighbours."""
+MOST_UNMULTIPLIED = 2_000_000
+"""Field values up to which Galerkin's sample blocks are kept as their three factors."""
 LEVELS = np.array([0.25, 1.0, 4.0])
 """The gaps, in bounding radii, for which a large element has skeletons."""
 
@@ -196,6 +198,11 @@ def sample_blocks(poses: Poses, which: Indices, orders: Indices, accuracy: float
     which = which[gaps == 0]
     for order in np.unique(orders[which]).tolist():
         chosen = which[orders[which] == order]
-        yield Samples(
-            unit_coupler(poses, order)(poses.rotation_of[chosen], poses.shifts[chosen]).transpose(1, 0, 2)
-        )
+        coupler, placed = unit_coupler(poses, order), (poses.rotation_of[chosen], poses.shifts[chosen])
+        count = len(chosen) * len(coupler.tests) * len(coupler.dipoles.moments)
+        if poses.test.mesh.symmetric and count <= MOST_UNMULTIPLIED:  # they will meet only a few columns
+            yield Samples(
+                coupler.fields(*placed).transpose(1, 0, 2), coupler.weights, coupler.dipoles.moments
+            )
+        else:
+            yield Samples(coupler(*placed).transpose(1, 0, 2))

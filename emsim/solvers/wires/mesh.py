@@ -91,7 +91,10 @@ class Mesh:
 
     def terms(self, currents: Floats) -> Floats:
         """Those of shapes.py, for centre `currents` (segments, columns)."""
-        terms = (self.basis @ self.amplitudes(currents)).reshape(len(self), 3, currents.shape[1])
+        return self.terms_of(self.amplitudes(currents))
+
+    def terms_of(self, amplitudes: Floats) -> Floats:
+        terms = (self.basis @ amplitudes).reshape(len(self), 3, amplitudes.shape[1])
         return np.ascontiguousarray(terms.transpose(1, 0, 2))
 
     def on_tests(self, weights: Floats) -> Floats:

@@ -117,13 +117,15 @@ class MomentModel:
             raise SolverError(f"there are no finite currents on {self._name}; check its dimensions and loads")
         return amplitudes
 
-    def admittance(self, segments: Indices) -> Complexes:
-        """Currents for 1 V across each of `segments` in turn: (all segments, len(segments))."""
+    def amplitudes(self, segments: Indices) -> Complexes:
+        """Of the basis functions, for 1 V across each of `segments` in turn."""
         volts = np.zeros((len(self.mesh), len(segments)))
         volts[segments, np.arange(len(segments))] = 1
-        return self.mesh.at_centres @ self.solve(
-            self.mesh.from_gaps @ volts if self.mesh.symmetric else volts
-        )
+        return self.solve(self.mesh.from_gaps @ volts if self.mesh.symmetric else volts)
+
+    def admittance(self, segments: Indices) -> Complexes:
+        """The currents that go with them: (all segments, len(segments))."""
+        return self.mesh.at_centres @ self.amplitudes(segments)
 
 
 def soil_power(mesh: Mesh, green: Green, currents: Complexes) -> Complexes:
