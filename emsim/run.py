@@ -59,7 +59,7 @@ def _publish(
     with getting_ready(jobs) if report else contextlib.nullcontext():
         for note in run.gather(study, survey, draft):
             observer.note(note)
-        with Results(run.results) as results:
+        with draft.results() as results:
             return present(results, jobs, observer, report)
 
 

@@ -86,6 +86,9 @@ class Writer:
         else:
             self._dataset(self._root, path.encode(), path.encode(), member)
 
+    def link(self, path: str, target: str) -> None:
+        self._root.links.create_hard(path.encode(), self._root, target.encode())
+
     def _group(self, parent: Any, name: bytes, path: bytes, group: Group, links: Iterable[str] = ()) -> None:
         made = h5g.create(parent, name, gcpl=_group_options())
         for key, value in group.attrs.items():
@@ -145,6 +148,10 @@ def read_values(dataset: Any) -> Any:
     values = np.empty(dataset.shape, _dtype(dataset.get_type().encode()))
     dataset.read(h5s.ALL, h5s.ALL, values, _types(values.dtype)[1])
     return _value(values) if values.dtype.hasobject else values
+
+
+def read_dataset(file: h5py.File, path: str) -> Any:
+    return read_values(h5d.open(file.id, path.encode()))
 
 
 def open_object(file: h5py.File, path: str) -> Any:

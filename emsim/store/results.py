@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 import os
+import pickle
 from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -21,7 +22,7 @@ from emsim.solvers.drive import Drive, impedances, terminals
 from emsim.solvers.solution import Solution, as_network
 from emsim.store import casefile
 from emsim.store.casefile import DAMAGE, Record, check_version
-from emsim.store.hdf5 import open_object, read_attributes, read_group, read_values
+from emsim.store.hdf5 import open_object, read_attributes, read_dataset, read_group
 from emsim.study.model import Plan, Study
 from emsim.units import counted, format_frequency, in_hertz, without_numbers
 
@@ -29,10 +30,12 @@ if TYPE_CHECKING:
     import skrf
 
 RESULTS = "results.h5"
-MOST_REMEMBERED = 1000
+MOST_REMEMBERED = 2000
 """Groups whose attributes are kept, as a report asks for each many times."""
 
-_latest_study = lru_cache(maxsize=1)(Study.from_json)  # a worker gets the same with each figure
+# A worker gets the same with each figure.
+_latest_study = lru_cache(maxsize=1)(Study.from_json)
+_latest_known = lru_cache(maxsize=1)(pickle.loads)
 
 
 def open_hdf5(path: Path) -> h5py.File:
@@ -83,6 +86,7 @@ class Results:
             }
         self._keys: dict[str, dict[float, str]] = {}
         self._remembered: dict[str, dict[str, Any]] = {}
+        self._sent = b""
 
     def __enter__(self) -> "Results":
         return self
@@ -91,12 +95,14 @@ class Results:
         self.close()
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.path.resolve(), dict(self._keys), dict(self._remembered)
+        """What it knows when it is first sent goes with it each time, and is pickled only once."""
+        self._sent = self._sent or pickle.dumps((self._keys, self._remembered))
+        return self.path.resolve(), self._sent
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """Another process opens the file for itself."""
         self._open(state[0], _latest_study)
-        self._keys, self._remembered = state[1:]
+        self._keys, self._remembered = map(dict, _latest_known(state[1]))
 
     def close(self) -> None:
         self._file.close()
@@ -162,7 +168,7 @@ class Results:
 
     def _values(self, path: str) -> Any:
         with self._reading():
-            return read_values(open_object(self._file, path))
+            return read_dataset(self._file, path)
 
     def _attributes(self, path: str) -> dict[str, Any]:
         if path not in self._remembered:
@@ -318,6 +324,12 @@ class Results:
                 same = ours.solver == "nec" or (ours.solver == "whole" and plan.formulation != "nec2")
                 found[name] = None if same else difference(ours, whole, self._plan(plan.of).distance)
         return found
+
+
+def knowing(results: Results, attributes: dict[str, dict[str, Any]]) -> Results:
+    """Tell it the attributes of some of its groups, by their paths."""
+    results._remembered.update(attributes)
+    return results
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:

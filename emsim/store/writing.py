@@ -15,8 +15,8 @@ from emsim.formats.text import partial_name, replacing
 from emsim.sequences import chunks
 from emsim.solvers.radiator import Dataset
 from emsim.store.casefile import DAMAGE, FORMAT_VERSION, LIBRARY_FORMAT
-from emsim.store.hdf5 import Writer, label, open_object, read_values
-from emsim.store.results import group_name, small_cache
+from emsim.store.hdf5 import Writer, label, read_dataset
+from emsim.store.results import MOST_REMEMBERED, Results, group_name, knowing, small_cache
 from emsim.store.tree import Group
 from emsim.study.model import Case, Plan, Study, solution_key
 
@@ -30,9 +30,9 @@ class _Forgiving(io.FileIO):
 
     def write(self, data: Any) -> int:
         try:
-            rest = memoryview(data).cast("B")
-            while len(rest) and self.failure is None:
-                rest = rest[super().write(rest) :]
+            done = 0 if self.failure else super().write(data)
+            while done < len(data) and self.failure is None:
+                done += super().write(memoryview(data).cast("B")[done:])
         except BaseException as error:
             self.failure = error
         return len(data)
@@ -63,6 +63,7 @@ class Draft:
         self._path, self._open = path, contextlib.ExitStack()
         self._gatherer: _Gatherer | None = None
         self._is_spoiled = False
+        self._known: dict[str, dict[str, Any]] = {}
 
     def __enter__(self) -> "Draft":
         return self
@@ -109,6 +110,11 @@ class Draft:
                 gatherer.raw.verify()
             gatherer.raw.close()
             Path(gatherer.raw.name).replace(temporary)
+        self._known = gatherer.attributes
+
+    def results(self) -> Results:
+        """The folder's, under its lock. What this has just written there need not be read back."""
+        return knowing(Results(self._path), self._known)
 
 
 class _Gatherer:
@@ -117,6 +123,7 @@ class _Gatherer:
     def __init__(self, file: h5py.File, raw: _Forgiving) -> None:
         self.file, self.raw, self._writer = file, raw, Writer(file)
         self.written: set[str] = set()  # the keys of solutions and cases
+        self.attributes: dict[str, dict[str, Any]] = {}  # of the first cases' groups, by their paths
         small_cache(file)
         file.attrs.update(
             format="emsim results", format_version=FORMAT_VERSION, emsim_version=emsim.__version__
@@ -147,21 +154,29 @@ class _Gatherer:
         s = group.create_dataset("s", (len(cases), array.port_count, array.port_count), complex)
         label(s.id, "1", "frequency,port,port")
         for part in chunks(len(keys), 1e5 / array.port_count**2):
-            s[part] = [read_values(open_object(self.file, f"cases/{key}/s")) for key in keys[part]]
+            s[part] = [read_dataset(self.file, f"cases/{key}/s") for key in keys[part]]
             self.raw.verify()
 
-    def add_solution(self, key: str, read: Reader) -> Group:
-        solution = read(key)
-        if key not in self.written:
-            self._writer.write(f"solutions/{key}", solution)
-            self.written.add(key)
+    def add_solution(self, key: str, read: Reader) -> None:
+        """One that has no case."""
+        self._writer.write(f"solutions/{key}", read(key))
+        self.written.add(key)
         self.raw.verify()
-        return solution
 
     def add_case(self, key: str, read: Reader) -> None:
-        """With links to its solution, so that it reads whole and its currents are kept once."""
+        """A solution's first case holds it, and any others link to that, so its currents are kept once."""
         if key not in self.written:
-            solution = self.add_solution(solution_key(key), read)
-            links = [f"solutions/{solution_key(key)}/{name}" for name in solution.members]
-            self._writer.write(f"cases/{key}", Group(solution.attrs, {"excitations": read(key)}), links)
-            self.written.add(key)
+            shared, excitations = f"solutions/{solution_key(key)}", read(key)
+            solution, own = read(solution_key(key)), {"excitations": excitations}
+            if solution_key(key) in self.written:
+                links = [f"{shared}/{name}" for name in solution.members]
+                self._writer.write(f"cases/{key}", Group(solution.attrs, own), links)
+            else:
+                self._writer.write(f"cases/{key}", Group(solution.attrs, solution.members | own))
+                self._writer.link(shared, f"cases/{key}")
+            self.written |= {key, solution_key(key)}
+            self.raw.verify()
+            if len(self.attributes) + len(excitations.members) < MOST_REMEMBERED:
+                self.attributes[f"cases/{key}"] = solution.attrs
+                for name, group in excitations.members.items():
+                    self.attributes[f"cases/{key}/excitations/{name}"] = group.attrs
