@@ -89,6 +89,17 @@ def collect_seldom() -> None:
     atexit.register(gc.freeze)  # and leaving would take a second
 
 
+@contextlib.contextmanager
+def loading() -> Iterator[None]:
+    """Round imports, in emsim's own processes. What they make will stay, so the collector may skip it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def threads() -> int:
     """Threads that a computation started here may use."""
     return _budget.get() or min(cores(), _setting("OMP_NUM_THREADS") or cores())
@@ -146,6 +157,8 @@ def limit_threads(count: int) -> Iterator[None]:
 
 def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """Map over the thread budget. BLAS is held to one thread inside, so none are oversubscribed."""
+    if _budget.get() == 1:
+        return [function(item) for item in items]
     count = min(threads(), len(items))
     with limit_threads(1):
         if count <= 1:

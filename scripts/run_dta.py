@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """The main job: density-tapered arrays, the paper's or your own. See --help."""
 
-from emsim.cli import main, main_job
+from emsim.cli import main
 
 if __name__ == "__main__":
-    main(command=main_job.app, program="scripts/run_dta.py")
+    main(is_main_job=True)

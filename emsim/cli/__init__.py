@@ -12,10 +12,8 @@ from collections.abc import Callable, Sequence
 from types import FrameType
 from typing import NoReturn
 
-from emsim.cli.commands import app
 from emsim.cli.console import say
 from emsim.errors import EmsimError, SolverError
-from emsim.resources import collect_seldom
 
 
 class Stopped(BaseException):
@@ -67,9 +65,9 @@ def _leave(stop: Stopped, words: Sequence[str]) -> int:
     return 128 + stop.number
 
 
-def _run(command: Callable[..., object], program: str, words: list[str], is_ours: bool) -> int:
+def _run(command: Callable[..., object], program: str, words: list[str]) -> int:
     try:
-        command(words, prog_name=program, obj={"is_ours": is_ours})
+        command(words, prog_name=program)
     except EmsimError as error:
         say(f"error: {error}")
         return 1 if isinstance(error, SolverError) else 2
@@ -87,15 +85,32 @@ def _run(command: Callable[..., object], program: str, words: list[str], is_ours
     return 0
 
 
-def main(
-    arguments: Sequence[str] | None = None, *, command: Callable[..., object] = app, program: str = "emsim"
-) -> NoReturn:
-    is_ours = arguments is None  # and not the process of a program that calls this
-    if is_ours:
-        collect_seldom()
+def _prepare_process(words: list[str], is_run: bool) -> None:
+    """For a process that is emsim's own. A run's workers load the solvers while it does."""
+    options = {word.partition("=")[0] for word in words}
+    is_run = is_run and options.isdisjoint({"-h", "--help"})
+    if is_run and not options >= {"--scheduler", "--no-report"}:
+        from emsim.runner.forking import fork_workers
+
+        fork_workers()
+    from emsim import resources
+
+    resources.collect_seldom()
+    if is_run:
+        with resources.loading():
+            from emsim.cli import commands, studies  # noqa: F401
+
+
+def main(arguments: Sequence[str] | None = None, *, is_main_job: bool = False) -> NoReturn:
+    """The command `emsim`, or else scripts/run_dta.py."""
     words, signals = list(sys.argv[1:] if arguments is None else arguments), _Signals()
+    program = "scripts/run_dta.py" if is_main_job else "emsim"
     try:
-        status = _run(command, program, words, is_ours)
+        if arguments is None:  # and not the process of a program that calls this
+            _prepare_process(words, is_main_job or words[:1] == ["run"])
+        from emsim.cli import commands, main_job  # not before, as every worker imports this module
+
+        status = _run(main_job.app if is_main_job else commands.app, program, words)
     except BaseException:
         if signals.stop is None:
             raise

@@ -37,14 +37,6 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Solve on this 
 Report = Annotated[bool, Option(help="Draw the report.")]
 
 
-def prepare_workers(context: typer.Context) -> None:
-    """If the process is emsim's own, its workers load the solvers while it does."""
-    if context.obj["is_ours"]:
-        from emsim.runner.forking import fork_workers
-
-        fork_workers()
-
-
 def _version(asked: bool) -> None:
     if asked:
         print(f"emsim {emsim.__version__}")
@@ -62,7 +54,6 @@ def _options(
 
 @app.command()
 def run(
-    context: typer.Context,
     study: StudyName,
     output: Output = None,
     jobs: Jobs = None,
@@ -74,7 +65,6 @@ def run(
     report: Report = True,
 ) -> None:
     """Solve what the folder lacks of a study, and write its report."""
-    prepare_workers(context)
     from emsim.cli import studies
 
     raise typer.Exit(

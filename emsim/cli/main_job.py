@@ -15,7 +15,6 @@ from emsim.cli.commands import (
     Scheduler,
     Shard,
     Solver,
-    prepare_workers,
 )
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -23,7 +22,6 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 
 @app.command(context_settings=SETTINGS)
 def main_job(
-    context: typer.Context,
     count: Annotated[int | None, Option(metavar="N", help="Elements in each array. Default: 31.")] = None,
     length: Annotated[
         str | None, Option(metavar="L", help='Between the end elements, such as "4.2 m". Default: 6.995 m.')
@@ -70,7 +68,6 @@ def main_job(
     of the pedestals, then the Taylor levels, then the tables. The folder gets report.html, explore.html, and
     the study as dta.toml, ready for emsim run or emsim submit.
     """
-    prepare_workers(context)
     from emsim.cli import studies
     from emsim.study.density import Numbers, study_text
 

@@ -38,6 +38,8 @@ def fork_workers() -> None:
     with contextlib.suppress(OSError):  # such as a temporary folder whose name is too long for a socket
         with deaf_children():
             forkserver.ensure_running()
+        from joblib.externals.loky.backend import resource_tracker as loky_tracker
         from joblib.externals.loky.backend.context import set_start_method
 
         set_start_method("forkserver")
+        loky_tracker.ensure_running()  # it too has libraries to load

@@ -4,9 +4,8 @@ import contextlib
 
 from emsim import resources
 
-resources.collect_seldom()
+with resources.loading():
+    from emsim.runner import pool, work  # noqa: F401
 
-from emsim.runner import pool, work  # noqa: E402, F401
-
-with contextlib.suppress(Exception):  # a worker will meet the same fault, and can report it
-    work.load_kernels()
+    with contextlib.suppress(Exception):  # a worker will meet the same fault, and can report it
+        work.load_kernels()
