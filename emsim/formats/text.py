@@ -133,7 +133,7 @@ def replacing(path: Path, sync: bool = True) -> Iterator[Path]:
         ) from None
 
 
-def write_file(path: Path, content: str | bytes) -> None:
+def write_file(path: Path, content: str | bytes, sync: bool = True) -> None:
     data = content.encode(errors="replace") if isinstance(content, str) else content
     if path.is_char_device() or path.is_fifo():  # such as /dev/stdout, which must not be renamed over
         try:
@@ -141,7 +141,7 @@ def write_file(path: Path, content: str | bytes) -> None:
         except OSError as error:
             raise StoreError(f"{path}: cannot write it ({error.strerror}); choose another place") from None
         return
-    with replacing(path) as temporary:
+    with replacing(path, sync) as temporary:
         temporary.write_bytes(data)
 
 

@@ -4,10 +4,11 @@ import contextlib
 import io
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
+from emsim import resources
 from emsim.observer import Observer
 from emsim.report.style import Figure, styled
 from emsim.runner.pool import Pool, local_pool
@@ -19,11 +20,13 @@ Pictures = dict[str, bytes] | str
 
 
 def drawing_pool(jobs: int | None) -> Pool:
-    return local_pool(jobs, MOST_WORKERS)
+    return local_pool(jobs, MOST_WORKERS).one_by_one()
 
 
+@cache
 def _load_libraries() -> None:
-    from emsim.report import panel, scales  # noqa: F401
+    with resources.loading():
+        from emsim.report import scales  # noqa: F401
 
 
 def getting_ready(jobs: int | None) -> contextlib.AbstractContextManager[object]:

@@ -58,10 +58,10 @@ def map_figure(view: View, name: str) -> Figure:
         # The wires' own fields would drown the rest, so the scale is set by what is in front of them.
         top = np.percentile(level, 98) if single else level[ahead > ahead[0] + 0.5 * np.ptp(ahead)].max() + 2
         basis = np.array([frame.boresight, frame.up] if single else [frame.up, frame.boresight])
-        grid = (ahead, along, level.T - top) if single else (along, ahead, level - top)
-        image = heat_map(
-            panel, *grid, vmin=-35 if single else -20, vmax=0, cmap="inferno", interpolation="bilinear"
-        )
+        floor = -35 if single else -20
+        level = np.clip(level - top, floor, 0)  # or the null inside a wire would be smeared round it
+        grid = (ahead, along, level.T) if single else (along, ahead, level)
+        image = heat_map(panel, *grid, vmin=floor, vmax=0, cmap="inferno", interpolation="bilinear")
         draw_wires(
             panel, array.segments.placed(np.eye(3), -array.centre), basis, "#56B4E9", 0.8 if single else 0.4
         )

@@ -129,7 +129,7 @@ def _save_figures(folder: Path, pictures: dict[str, bytes]) -> None:
             (folder / Path(name).name).unlink(missing_ok=True)
     write_file(folder / DRAWN_LIST, "\n".join(pictures))
     for name, picture in pictures.items():
-        write_file(folder / name, picture)
+        write_file(folder / name, picture, sync=False)  # they can be drawn again
 
 
 def write_page(

@@ -8,8 +8,10 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
+from matplotlib.artist import Artist, allow_rasterization
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis, YAxis
+from matplotlib.transforms import Bbox
 
 
 class _Unhurried(Axis):
@@ -33,6 +35,11 @@ class _Unhurried(Axis):
         with self._making_no_ticks():
             super().set_tick_params(*arguments, **options)
 
+    @allow_rasterization
+    def draw(self, renderer: Any) -> None:
+        super().set_clip_path(self.axes.patch)  # now for the ticks too
+        super().draw(renderer)
+
 
 class _XAxis(_Unhurried, XAxis):
     pass
@@ -43,6 +50,15 @@ class _YAxis(_Unhurried, YAxis):
 
 
 class Panel(Axes):
+    outermost: Artist | None = None
+    """One whose box holds all of the others', which then need no measuring."""
+
+    def get_tightbbox(self, renderer: Any = None, **options: Any) -> Bbox | None:
+        if self.outermost is None:
+            return super().get_tightbbox(renderer, **options)
+        self.apply_aspect()
+        return self.outermost.get_tightbbox(renderer)
+
     def _init_axis(self) -> None:
         """Matplotlib's hook for custom axes."""
         self.xaxis, self.yaxis = _XAxis(self, clear=False), _YAxis(self, clear=False)

@@ -20,11 +20,11 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 from matplotlib.offsetbox import TextArea
 from matplotlib.path import Path
-from matplotlib.text import Text
 from matplotlib.transforms import Bbox, IdentityTransform
 
 from emsim.constants import Floats
 from emsim.report.lettering import draw_words, extents
+from emsim.report.panel import Panel
 
 TICK, PAD, TITLE_PAD = 3.5, 4.0, 6.0
 """Points: a tick's length, the room round its label, and that under a title."""
@@ -197,11 +197,10 @@ def lighten(figure: Figure) -> None:
         scales = _Scales(axes)
         axes.set_axis_off()
         axes.set_title(axes.get_title(), y=1.0)  # or it would measure the ticks to find its place
-        for text in axes.get_children():
-            if text is axes.title or (isinstance(text, Text) and not text.get_text()):
-                text.set_visible(False)
-        for artist in (axes.patch, *axes.lines, *axes.patches, *axes.collections, *axes.images):
-            artist.set_in_layout(artist is not axes.patch and not artist.get_clip_on())
+        axes.title.set_visible(False)
+        is_within = all(x.get_clip_on() for x in (*axes.lines, *axes.patches, *axes.collections, *axes.texts))
+        if isinstance(axes, Panel) and is_within and not axes.get_legend():
+            axes.outermost = scales
         axes.add_artist(_Grid(scales))
         axes.add_artist(scales).set_clip_on(False)
     for legend in filter(None, (*figure.legends, *(axes.get_legend() for axes in figure.axes))):

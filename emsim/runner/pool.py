@@ -48,8 +48,13 @@ def _call(index: int, threads: int, function: Callable[..., R], arguments: tuple
 class Pool:
     """`workers` local processes of `threads` threads each."""
 
-    def __init__(self, workers: int, threads: int) -> None:
-        self.workers, self.threads = workers, threads
+    def __init__(self, workers: int, threads: int, in_batches: bool = True) -> None:
+        """With `in_batches`, quick tasks travel together."""
+        self.workers, self.threads, self._in_batches = workers, threads, in_batches
+
+    def one_by_one(self) -> "Pool":
+        """For a few uneven tasks, of which no batch should be left to the end."""
+        return Pool(self.workers, self.threads, in_batches=False)
 
     def _parallel(self, at_once: int) -> joblib.Parallel:
         # joblib runs one job in this very process, where a crash would end the run; so ask for two
@@ -63,9 +68,7 @@ class Pool:
             return joblib.Parallel(
                 max(2, self.workers),
                 return_as="generator_unordered",
-                batch_size="auto"
-                if at_once > 1
-                else 1,  # quick tasks travel together, and share their arrays
+                batch_size="auto" if at_once > 1 and self._in_batches else 1,
                 pre_dispatch=at_once,
                 max_nbytes=None,
             )

@@ -35,7 +35,8 @@ def test_each_label_stands_at_its_tick_and_inside_the_figure(top):
                 words = {x.text: x for x in artist._words(renderer) if x.text}
                 low, high = sorted(theirs.get_ylim())
                 seen = [x for x in theirs.get_yticklabels() if low <= x.get_position()[1] <= high]
-                named = {theirs.get_xlabel(), theirs.get_ylabel(), theirs.yaxis.get_offset_text().get_text()}
+                named = {theirs.get_xlabel(), theirs.get_ylabel(), theirs.get_title()}
+                named.add(theirs.yaxis.get_offset_text().get_text())
                 assert len(seen) > 1
                 assert named - {""} <= words.keys()
                 for label in seen:
@@ -46,3 +47,16 @@ def test_each_label_stands_at_its_tick_and_inside_the_figure(top):
                 assert quick.bbox.contains(*box.max)
         ink = [(np.asarray(x.canvas.buffer_rgba())[..., :3].max(axis=2) < 128).sum() for x in (plain, quick)]
         assert ink[1] == pytest.approx(ink[0], rel=0.15)
+
+
+def test_a_panel_that_defers_its_ticks_draws_as_matplotlibs_own():
+    def pixels(**options):
+        figure, axes = panels(4, 2, sharex=True, **options)
+        axes[0].semilogy([-3, 4.5], [0.3, 2000])
+        axes[1].tick_params(labelrotation=40, length=8)
+        heat_map(axes[2], [-3, 4], [0, 1], [[1, 2], [3, 40]], aspect="auto")
+        (canvas := FigureCanvasAgg(figure)).draw()
+        return np.asarray(canvas.buffer_rgba())
+
+    with styled():
+        np.testing.assert_array_equal(pixels(), pixels(subplot_kw={}))
