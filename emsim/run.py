@@ -108,7 +108,8 @@ def run_study(
         tally = solve_study(study, run, **options, observer=observer, draft=None if shard else draft)
         if shard is None and tally.solved + tally.reused:
             with run.locked():
-                tally.warnings = _publish(study, run, run.survey(), draft, jobs, observer, report)
+                survey = run.survey(known=draft.keys)
+                tally.warnings = _publish(study, run, survey, draft, jobs, observer, report)
     return tally
 
 

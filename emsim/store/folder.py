@@ -16,7 +16,7 @@ import contextlib
 import os
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -185,10 +185,11 @@ class RunFolder:
             (path.stem.removeprefix(SOLUTION), path) for path in paths if path.suffix in (".h5", ".failed")
         ]
 
-    def survey(self, solutions: set[str] | None = None) -> Survey:
+    def survey(self, solutions: set[str] | None = None, known: Container[str] = ()) -> Survey:
         """What is here; of the loose files, only those of these `solutions`, so a shard reads just its own.
 
-        Loose files are looked at first: one that vanishes meanwhile is by then in results.h5.
+        Loose files are looked at first: one that vanishes meanwhile is by then in results.h5. Those of
+        the `known` keys are taken to be whole, and not read.
         """
         found = Survey()
         loose = [path for key, path in self._loose() if solutions is None or solution_key(key) in solutions]
@@ -197,8 +198,9 @@ class RunFolder:
                 if path.suffix == ".failed":
                     found.failed[path.stem] = path.read_text(errors="replace").partition("\n\n")[0]
                     continue
-                if path.parent != self.path and read_packed(path) is not None:
-                    found.places.setdefault(path.stem.removeprefix(SOLUTION), (path, ""))
+                key = path.stem.removeprefix(SOLUTION)
+                if path.parent != self.path and (key in known or read_packed(path) is not None):
+                    found.places.setdefault(key, (path, ""))
                     continue
                 with open_hdf5(path) as file:
                     keys = found.add(path, file)

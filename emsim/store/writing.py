@@ -83,6 +83,11 @@ class Draft:
             self._gatherer = _Gatherer(file, raw)
         return self._gatherer
 
+    @property
+    def keys(self) -> set[str]:
+        """Of the solutions and cases that it holds."""
+        return set() if self._gatherer is None else self._gatherer.written
+
     def add(self, key: str, read: Reader) -> None:
         """A case and its solution. A fault, such as a full disk, is left for `complete` to meet and name."""
         if not self._is_spoiled:
