@@ -53,13 +53,12 @@ def lobes(angles: Floats, level: Floats) -> tuple[Indices, Floats, Floats]:
 
 def _flank(angles: Floats, level: Floats, half_power: float) -> tuple[float, int]:
     """Going out from the peak: the half-power angle, and the samples up to the first dip beyond it."""
-    below = np.flatnonzero(level < half_power)
-    if not len(below) or below[0] == 0:
+    if not (edge := int((level < half_power).argmax())):
         return np.nan, len(level)
-    edge = int(below[0])
-    rising = np.flatnonzero(np.diff(level[edge:]) > 1e-9)
-    angle = float(np.interp(half_power, level[[edge, edge - 1]], angles[[edge, edge - 1]]))
-    return angle, edge + int(rising[0]) + 1 if len(rising) else len(level)
+    share = (half_power - level[edge]) / (level[edge - 1] - level[edge])
+    angle = float(angles[edge] + share * (angles[edge - 1] - angles[edge]))
+    rising = level[edge + 1 :] - level[edge:-1] > 1e-9
+    return angle, edge + int(rising.argmax()) + 1 if rising.any() else len(level)
 
 
 def _lobe_at(start: int, level: Floats, tops: Indices) -> int:

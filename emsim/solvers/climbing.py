@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from emsim.constants import Floats
+from emsim.constants import Floats, Indices
 from emsim.solvers.wires.compiling import compiled
 
 STENCIL = np.array([(a, b) for a in (0, -1, 1) for b in (0, -1, 1)], dtype=float)
@@ -34,7 +34,7 @@ def moved(directions: Floats, offsets: Floats, down: float, round_: float) -> Fl
 
 
 @compiled
-def vertices(levels: Floats) -> Floats:
+def _vertices(levels: Floats) -> Floats:
     """The top (n, 2) of the quadratic through each STENCIL of levels; it stays put along a flat ridge."""
     out = np.zeros((len(levels), 2))
     for i in range(len(levels)):
@@ -52,3 +52,24 @@ def vertices(levels: Floats) -> Floats:
                 out[i, 0] += step * a
                 out[i, 1] += step * b
     return out
+
+
+@compiled
+def advance(levels: Floats, moving: Indices, heights: Floats, strides: Floats) -> Floats:
+    """The next steps (n, 1, 2) of those `moving`, from the levels of their STENCILs.
+
+    It updates their `heights` and `strides`. One that is at its top, well below the highest, stops.
+    """
+    steps = _vertices(levels)
+    for i in range(len(moving)):
+        heights[moving[i]] = levels[i].max()
+    highest = heights.max()
+    for i, walker in enumerate(moving):
+        stride = strides[walker]
+        if heights[walker] > levels[i, 0] + 1e-6:
+            steps[i, 0], steps[i, 1] = STENCIL[levels[i].argmax()]
+            strides[walker] = min(0.5, 1.5 * stride)
+        else:
+            strides[walker] = 0.0 if heights[walker] < highest - 1.5 else stride / 8
+        steps[i, 0], steps[i, 1] = stride * steps[i, 0], stride * steps[i, 1]
+    return steps.reshape(len(moving), 1, 2)

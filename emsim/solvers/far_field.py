@@ -33,12 +33,11 @@ class FarField:
     def of(field: Complexes, directions: Floats) -> "FarField":
         """From Cartesian fields towards unit vectors."""
         x, y, z = directions[..., 0], directions[..., 1], directions[..., 2]
-        phi = np.arctan2(y, x)
-        cos, sin = np.cos(phi), np.sin(phi)
+        across = np.sqrt(x * x + y * y)
+        at_pole = across == 0  # where phi is 0
+        cos, sin = (x + at_pole) / (across + at_pole), y / (across + at_pole)
         outward = cos * field[..., 0] + sin * field[..., 1]
-        return FarField(
-            z * outward - np.hypot(x, y) * field[..., 2], cos * field[..., 1] - sin * field[..., 0]
-        )
+        return FarField(z * outward - across * field[..., 2], cos * field[..., 1] - sin * field[..., 0])
 
     @property
     def magnitude(self) -> Floats:

@@ -14,7 +14,7 @@ from emsim.constants import ETA0, Complexes, Floats
 from emsim.geometry.frame import angles_of, spherical
 from emsim.geometry.ground import Ground
 from emsim.sequences import chunks
-from emsim.solvers.climbing import STENCIL, moved, vertices
+from emsim.solvers.climbing import STENCIL, advance, moved
 
 Intensity = Callable[[Floats], Floats]
 """Gives watts per steradian towards (..., 3) unit vectors."""
@@ -132,18 +132,13 @@ class Sphere:
         Returns the tops, and their levels in dB.
         """
         tops, strides = self._lit(starts).copy(), np.full(len(starts), 0.5)
-        heights = np.full(len(starts), -np.inf)
+        heights = np.zeros(len(starts))
         for _ in range(200):
             if not len(moving := np.flatnonzero(strides > 1e-3)):
                 break
             trials = self._moved(tops[moving], strides[moving, None, None] * STENCIL)
             level = 10 * np.log10(intensity(trials) + 1e-300)
-            heights[moving], rising = level.max(axis=1), level.max(axis=1) > level[:, 0] + 1e-6
-            offsets = np.where(rising[:, None], STENCIL[level.argmax(axis=1)], vertices(level))
-            tops[moving] = self._moved(tops[moving], (strides[moving, None] * offsets)[:, None])[:, 0]
-            hopeless = ~rising & (heights[moving] < heights.max() - 1.5)
-            strides[moving] = np.where(rising, np.minimum(0.5, 1.5 * strides[moving]), strides[moving] / 8)
-            strides[moving[hopeless]] = 0
+            tops[moving] = self._moved(tops[moving], advance(level, moving, heights, strides))[:, 0]
         return tops, 10 * np.log10(intensity(tops) + 1e-300)
 
     @property

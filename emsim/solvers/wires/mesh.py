@@ -217,6 +217,8 @@ class Galerkin(Mesh):
                 galerkin.add_voltages(self.k, tests, rows, complex(strength), first, out)
         if green.table is not None:
             out += self._soil(part, source, green) * (0.5 if source is self else 1)
+        if len(tests) == len(self):
+            return np.arange(len(self)), (self.basis.T @ out.reshape(3 * len(tests), -1)) @ source.basis
         own = self.basis[3 * part.start : 3 * part.stop]
         touched = np.unique(own.indices)
         return touched, (own[:, touched].T @ out.reshape(3 * len(tests), -1)) @ source.basis
