@@ -6,10 +6,14 @@ import resource
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
+import numba
 import numpy as np
+import PyNEC
 import pytest
 import threadpoolctl
+from llvmlite import ir
 from support import C0, side_by_side
 
 import emsim
@@ -91,3 +95,28 @@ def test_a_numba_cache_that_cannot_be_written_costs_only_time(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert float(done.stdout) == pytest.approx(2.18, abs=0.02)
+
+
+@numba.extending.intrinsic
+def xgetbv(typing_context):
+    """The processor's own list of the registers that are in use."""
+
+    def generate(context, builder, signature, arguments):
+        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(32)])
+        return builder.call(builder.module.declare_intrinsic("llvm.x86.xgetbv", fnty=kind), [kind.args[0](1)])
+
+    return numba.int64(), generate
+
+
+def test_pynec_starts_with_the_upper_halves_of_the_avx_registers_clear(monkeypatch):
+    if sys.platform != "linux" or "xgetbv1" not in Path("/proc/cpuinfo").read_text():
+        pytest.skip("this processor does not tell which registers are in use")
+    are_in_use = numba.njit(lambda: xgetbv() & 0b100 != 0)
+    model, matrix = NecModel(emsim.dipole(0.47, 0.001), C0), np.full((8, 8), 1j)
+    seen, run = [are_in_use()], PyNEC.nec_context.xq_card
+    monkeypatch.setattr(PyNEC.nec_context, "xq_card", lambda *x: (seen.append(are_in_use()), run(*x)))
+    matrix @ matrix
+    if not are_in_use():
+        pytest.skip("this BLAS clears the registers itself")
+    model.drive([5], [1.0])
+    assert seen[1:] == [False]

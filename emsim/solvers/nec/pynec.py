@@ -17,6 +17,7 @@ from emsim.constants import C0, Complexes, Floats, Indices
 from emsim.errors import SolverError
 from emsim.geometry.element import LOAD_KINDS, Element
 from emsim.geometry.ground import Ground
+from emsim.solvers.nec.registers import clear_upper_halves
 
 PYNEC_C0 = 299_795_638.0
 """PyNEC's speed of light. Frequencies are scaled by it, so that its wavelength is the true one."""
@@ -28,6 +29,7 @@ treats farther segments as point dipoles, which moves S by up to several parts i
 
 @contextlib.contextmanager
 def _engine(name: str) -> Iterator[None]:
+    clear_upper_halves()
     try:
         yield
     except RuntimeError:  # PyNEC gives no reason
