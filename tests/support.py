@@ -3,6 +3,7 @@
 import csv
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -50,7 +51,8 @@ import PyNEC
 fr_card, replace, renames = PyNEC.nec_context.fr_card, pathlib.Path.replace, []
 
 def faulty_fr_card(self, mode, count, megahertz, step):
-    time.sleep(float(os.environ.get("SLOW", 0)))
+    is_loading_kernels = round(megahertz) == 150
+    time.sleep(float(os.environ.get("SLOW_START" if is_loading_kernels else "SLOW", 0)))
     if round(megahertz) == int(os.environ.get("CRASH_AT", 0)):
         ctypes.string_at(0)
     return fr_card(self, mode, count, megahertz, step)
@@ -107,7 +109,11 @@ def spawn(*words, env=None, **options):
 
 
 def finish(process):
-    out, err = process.communicate(timeout=240)
+    try:
+        out, err = process.communicate(timeout=240)
+    except subprocess.TimeoutExpired:
+        os.killpg(process.pid, signal.SIGKILL)
+        raise
     return Ran(process.returncode, out, err)
 
 

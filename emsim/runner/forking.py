@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 
 @contextlib.contextmanager
-def deaf_children() -> Iterator[None]:
+def _deaf_children() -> Iterator[None]:
     """Processes started here never see Ctrl-C, which goes to the whole process group; the run stops them."""
     if not hasattr(signal, "pthread_sigmask"):  # Windows
         yield
@@ -20,6 +20,13 @@ def deaf_children() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def deaf_workers() -> contextlib.AbstractContextManager[None]:
+    """Round the start of workers. A server's are deaf already, and the wait for it must heed Ctrl-C."""
+    from joblib.externals.loky.backend.context import get_start_method
+
+    return contextlib.nullcontext() if get_start_method() == "forkserver" else _deaf_children()
 
 
 def fork_workers() -> None:
@@ -36,7 +43,7 @@ def fork_workers() -> None:
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     forkserver.set_forkserver_preload(["emsim.runner.preloaded", "emsim.cli"])
     with contextlib.suppress(OSError):  # such as a temporary folder whose name is too long for a socket
-        with deaf_children():
+        with _deaf_children():
             forkserver.ensure_running()
         from joblib.externals.loky.backend import resource_tracker as loky_tracker
         from joblib.externals.loky.backend.context import set_start_method

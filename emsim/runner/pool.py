@@ -18,7 +18,7 @@ from joblib.externals.loky.backend import resource_tracker
 
 from emsim import resources
 from emsim.errors import InputError
-from emsim.runner.forking import deaf_children
+from emsim.runner.forking import deaf_workers
 
 R = TypeVar("R")
 Task = Callable[[], tuple[Any, ...]]
@@ -88,7 +88,7 @@ class Pool:
         # joblib replaces a worker that has grown by 300 MB, which loses nothing, and warns from a thread.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         resource_tracker.ensure_running()  # starting it later would let workers see Ctrl-C
-        with deaf_children():
+        with deaf_workers():
             stream = self._parallel(at_once)(calls())
         try:
             yield stream

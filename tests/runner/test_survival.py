@@ -152,15 +152,20 @@ def test_sigkill_while_merging_leaves_the_earlier_results_whole(start, cli, seri
 
 
 @pytest.mark.parametrize(("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
+@pytest.mark.parametrize("moment", ["loading", "waiting for the kernels", "solving"])
 @pytest.mark.slow
-def test_a_signal_stops_the_run_and_its_workers_mid_case(start, send, number):
-    process = start(SLOW=600)  # far beyond the time allowed for it to end
-    wait_for(lambda: len(psutil.Process(process.pid).children()) >= 3)
-    time.sleep(0.3)
+def test_a_signal_stops_the_run_and_its_workers(start, send, number, moment):
+    process = start(SLOW=600, SLOW_START=0 if moment == "solving" else 600)  # far beyond the time allowed
+    run = psutil.Process(process.pid)
+    wait_for(run.children)
+    if moment != "loading":
+        assert process.stderr.readline().startswith("Solving")
+        wait_for(lambda: moment != "solving" or any(child.children() for child in run.children()))
+        time.sleep(0.5)
     send(process.pid, number)
     ran = finish(process)
     assert ran.status == 128 + number
-    assert ran.err.splitlines()[1:] == [
+    assert ran.err.splitlines() == [
         "Stopped. Finished work is kept; to resume, run the same command again: emsim run s.toml -o "
         "run --no-report"
     ]
