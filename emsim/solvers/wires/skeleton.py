@@ -69,6 +69,12 @@ def _interpolation(matrix: Complexes, accuracy: float) -> tuple[Indices, Complex
     return pivots[:rank], weights
 
 
+def _thinned(dipoles: Dipoles, kept: Indices, weights: Complexes) -> Dipoles:
+    return Dipoles(
+        dipoles.points[:, kept].copy(), dipoles.directions[:, kept].copy(), weights @ dipoles.moments
+    )
+
+
 def pick_dipoles(
     segments: Segments,
     k: float,
@@ -93,10 +99,7 @@ def fewer_dipoles(
     gap: float | None = None,
 ) -> Dipoles:
     """Those, with the moments that stand for all."""
-    kept, weights = pick_dipoles(segments, k, dipoles, accuracy, test_radius, gap)
-    return Dipoles(
-        dipoles.points[:, kept].copy(), dipoles.directions[:, kept].copy(), weights @ dipoles.moments
-    )
+    return _thinned(dipoles, *pick_dipoles(segments, k, dipoles, accuracy, test_radius, gap))
 
 
 def fewer_tests(
@@ -115,7 +118,4 @@ def far_dipoles(segments: Segments, k: float, dipoles: Dipoles, accuracy: float)
     half = len(radii) // 2
     towards = (points - segments.box[0])[:half] / radii[:half, None]
     fields = kernels.phases(k * towards, dipoles.points) * (tangents[:half] @ dipoles.directions)
-    kept, weights = _interpolation(fields, accuracy)
-    return Dipoles(
-        dipoles.points[:, kept].copy(), dipoles.directions[:, kept].copy(), weights @ dipoles.moments
-    ), fields @ dipoles.moments
+    return _thinned(dipoles, *_interpolation(fields, accuracy)), fields @ dipoles.moments
