@@ -160,7 +160,8 @@ def test_a_signal_stops_the_run_and_its_workers(start, send, number, moment):
     wait_for(run.children)
     if moment != "loading":
         assert process.stderr.readline().startswith("Solving")
-        wait_for(lambda: moment != "solving" or any(child.children() for child in run.children()))
+        if moment == "solving":
+            wait_for(lambda: any(child.children() for child in run.children()))  # the server's workers
         time.sleep(0.5)
     send(process.pid, number)
     ran = finish(process)

@@ -111,12 +111,12 @@ def xgetbv(typing_context):
 def test_pynec_starts_with_the_upper_halves_of_the_avx_registers_clear(monkeypatch):
     if sys.platform != "linux" or "xgetbv1" not in Path("/proc/cpuinfo").read_text():
         pytest.skip("this processor does not tell which registers are in use")
-    are_in_use = numba.njit(lambda: xgetbv() & 0b100 != 0)
+    are_in_use = numba.njit("boolean()")(lambda: xgetbv() & 0b100 != 0)  # compiled ahead of its use
     model, matrix = NecModel(emsim.dipole(0.47, 0.001), C0), np.full((8, 8), 1j)
-    seen, run = [are_in_use()], PyNEC.nec_context.xq_card
+    seen, run = [], PyNEC.nec_context.xq_card
     monkeypatch.setattr(PyNEC.nec_context, "xq_card", lambda *x: (seen.append(are_in_use()), run(*x)))
     matrix @ matrix
     if not are_in_use():
         pytest.skip("this BLAS clears the registers itself")
     model.drive([5], [1.0])
-    assert seen[1:] == [False]
+    assert seen == [False]
